@@ -1,0 +1,31 @@
+use prost::Message;
+
+use crate::v1;
+
+/// Ties a query's request to its path and its response.
+pub trait QueryRequest: Message + Default {
+    /// The gRPC method, which is also the path for `abci_query`.
+    const PATH: &'static str;
+    /// What the query answers with.
+    type Response: Message + Default;
+}
+
+macro_rules! queries {
+    ($($method:ident($request:ident) -> $response:ident;)*) => {$(
+        impl QueryRequest for v1::$request {
+            const PATH: &'static str = concat!("/consent.v1.Query/", stringify!($method));
+            type Response = v1::$response;
+        }
+    )*};
+}
+
+queries! {
+    Check(QueryCheckRequest) -> QueryCheckResponse;
+    Wallet(QueryWalletRequest) -> QueryWalletResponse;
+    Wallets(QueryWalletsRequest) -> QueryWalletsResponse;
+    AuditTrail(QueryAuditTrailRequest) -> QueryAuditTrailResponse;
+    Scopes(QueryScopesRequest) -> QueryScopesResponse;
+    Provider(QueryProviderRequest) -> QueryProviderResponse;
+    Providers(QueryProvidersRequest) -> QueryProvidersResponse;
+    Params(QueryParamsRequest) -> QueryParamsResponse;
+}

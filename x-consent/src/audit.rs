@@ -1,0 +1,66 @@
+//! A hash chain of everything that happened to one wallet.
+
+use std::collections::BTreeMap;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use serde::{Deserialize, Serialize};
+
+use crate::{Address, Digest, Timestamp};
+
+const DOMAIN: &str = "x-consent/audit/v1";
+
+/// One change or share: what, who, when and why.
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct AuditEntry {
+    /// Counts from 1.
+    pub sequence: u64,
+    /// The height of the block.
+    pub height: u64,
+    /// The time of the block.
+    pub time: Timestamp,
+    /// Who acted, unless time did.
+    pub actor: Option<Address>,
+    /// The type of the event.
+    pub action: String,
+    /// The event's own attributes.
+    pub details: BTreeMap<String, String>,
+    /// The hash of the entry before, or zeros.
+    pub previous_hash: Digest,
+}
+
+impl AuditEntry {
+    /// SHA-256 over the Borsh of a domain string, the subject and the entry.
+    pub fn hash(&self, user: Address) -> Digest {
+        #[expect(clippy::expect_used, reason = "Borsh fails only on 4 GiB strings and on NaN")]
+        Digest::of(borsh::to_vec(&(DOMAIN, user, self)).expect("an entry is encodable"))
+    }
+}
+
+/// The length of a trail and the hash of its last entry. It is part of the wallet.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct AuditHead {
+    /// The number of entries.
+    pub count: u64,
+    /// The hash of the last entry, or zeros.
+    pub hash: Digest,
+}
+
+impl AuditHead {
+    /// Whether `entries` are `user`'s whole trail up to this head, unaltered and in order.
+    pub fn commits_to(self, user: Address, entries: &[AuditEntry]) -> bool {
+        let replayed = entries.iter().try_fold(Self::default(), |head, entry| {
+            let follows = entry.sequence == head.count + 1 && entry.previous_hash == head.hash;
+            follows.then(|| Self::at(user, entry))
+        });
+        replayed == Some(self)
+    }
+
+    pub(crate) fn at(user: Address, entry: &AuditEntry) -> Self {
+        Self { count: entry.sequence, hash: entry.hash(user) }
+    }
+}

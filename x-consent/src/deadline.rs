@@ -1,0 +1,129 @@
+//! When consents and grants end. The gate, the queue and the queries all ask here.
+
+use std::fmt;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Address, ScopeId, Timestamp, Wallet,
+    wallet::{Consent, Grant, Status},
+};
+
+/// Why a consent expired. Of two deadlines at one instant, the one listed first is the cause.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[borsh(use_discriminant = true)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Cause {
+    /// Its own expiry.
+    Time = 0,
+    /// The wallet's global expiry.
+    Global = 1,
+    /// The legal period of a special category.
+    Legal = 2,
+    /// The deadline of a scope that it needs.
+    Dependency = 3,
+    /// The subject's absence.
+    Inactive = 5,
+    /// Its own disuse.
+    Dormant = 6,
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Serialize::serialize(self, f)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Deadline {
+    pub at: Timestamp,
+    pub cause: Cause,
+}
+
+/// The one boundary rule: a thing holds before its deadline, and at the deadline it has expired.
+pub(crate) fn has_come(deadline: Timestamp, now: Timestamp) -> bool {
+    now >= deadline
+}
+
+/// A consent's state at some time, swept or not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Standing {
+    Active(Deadline),
+    Expired(Deadline),
+    Revoked(Timestamp),
+}
+
+/// A step of settling a wallet. At one instant they go in this order, so that a grant which ends
+/// together with its consent gets no event of its own.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Due {
+    /// Expires every consent and clears the global expiry, as one step.
+    Global,
+    Consent(Cause, ScopeId),
+    Grant(ScopeId, Address),
+}
+
+impl Wallet {
+    pub(crate) fn standing(&self, consent: &Consent, now: Timestamp) -> Standing {
+        match consent.status {
+            Status::Revoked(at) => Standing::Revoked(at),
+            Status::Expired(deadline) => Standing::Expired(deadline),
+            Status::Active => match self.deadline(consent) {
+                deadline if has_come(deadline.at, now) => Standing::Expired(deadline),
+                deadline => Standing::Active(deadline),
+            },
+        }
+    }
+
+    /// The deadline of a consent that is recorded as active.
+    pub(crate) fn deadline(&self, consent: &Consent) -> Deadline {
+        let end_of = |needed: Option<&Consent>| match needed.map(|c| (c, c.status)) {
+            Some((needed, Status::Active)) => self.own_deadline(needed).at,
+            Some((_, Status::Expired(Deadline { at, .. }) | Status::Revoked(at))) => at,
+            None => consent.granted_at,
+        };
+        let needs = consent.needs.iter().map(|scope| end_of(self.consents.get(scope)));
+        needs
+            .map(|at| Deadline { at, cause: Cause::Dependency })
+            .fold(self.own_deadline(consent), Deadline::min)
+    }
+
+    fn own_deadline(&self, consent: &Consent) -> Deadline {
+        let others = [
+            (consent.expires_at, Cause::Time),
+            (self.settings.global_expires_at, Cause::Global),
+            (consent.legal_at, Cause::Legal),
+            (Some(self.inactive_at), Cause::Inactive),
+        ];
+        others
+            .into_iter()
+            .filter_map(|(at, cause)| Some(Deadline { at: at?, cause }))
+            .fold(Deadline { at: consent.dormant_at, cause: Cause::Dormant }, Deadline::min)
+    }
+
+    /// The earliest step that is not yet settled, and when it falls due.
+    pub(crate) fn next_due(&self) -> Option<(Timestamp, Due)> {
+        let global = self.settings.global_expires_at.map(|at| (at, Due::Global));
+        let consents = self.unended().map(|(scope, consent)| {
+            let Deadline { at, cause } = self.deadline(consent);
+            (at, Due::Consent(cause, scope.clone()))
+        });
+        let grants = self.unended().filter_map(|(scope, consent)| {
+            let ends = consent.grants.iter().filter_map(|(p, grant)| Some((grant.expires_at?, *p)));
+            ends.min().map(|(at, provider)| (at, Due::Grant(scope.clone(), provider)))
+        });
+        global.into_iter().chain(consents).chain(grants).min()
+    }
+}
+
+impl Grant {
+    /// Whether the grant's own expiry is still ahead.
+    pub(crate) fn holds(&self, now: Timestamp) -> bool {
+        !self.expires_at.is_some_and(|at| has_come(at, now))
+    }
+}

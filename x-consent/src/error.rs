@@ -1,0 +1,135 @@
+use crate::{Address, Cause, Digest, ScopeId, StoreError, Timestamp};
+
+/// The codespace of every [`ErrorCode`].
+pub const CODESPACE: &str = "consent";
+
+/// Why a message or a query was refused.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message documents its variant")]
+pub enum Error {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("{0} has no wallet")]
+    WalletNotFound(Address),
+    #[error("no scope is named {:?}", .0.as_str())]
+    UnknownScope(ScopeId),
+    #[error("consent to {0} was never granted, or was revoked")]
+    ConsentNotGranted(ScopeId),
+    #[error("consent to {scope} expired at {at} (cause: {cause})")]
+    ConsentExpired { scope: ScopeId, at: Timestamp, cause: Cause },
+    #[error("{provider} has no live grant on {scope}")]
+    ProviderNotAuthorized { provider: Address, scope: ScopeId },
+    #[error("{0} is suspended")]
+    ProviderSuspended(Address),
+    #[error("the subject's setting {0} is off")]
+    SharingDisabled(&'static str),
+    #[error("the grant's purpose is {granted:?}, not {stated:?}")]
+    PurposeMismatch { granted: String, stated: String },
+    #[error("{0} already has a wallet")]
+    WalletExists(Address),
+    #[error("{scope} needs an active consent to {needs}")]
+    DependencyNotMet { scope: ScopeId, needs: ScopeId },
+    #[error("the purpose is blank")]
+    InvalidPurpose,
+    #[error("the expiry {expiry} is not after the block's time, {now}")]
+    ExpiryNotInFuture { expiry: Timestamp, now: Timestamp },
+    #[error("the expiry is not usable: {0}")]
+    InvalidExpiry(String),
+    #[error("consent to {scope} holds until {until}")]
+    NotYetExpired { scope: ScopeId, until: Timestamp },
+    #[error("{0} is not a registered provider")]
+    ProviderNotRegistered(Address),
+    #[error("no one can grant to themselves")]
+    SelfGrant,
+    #[error("{0} is already a registered provider")]
+    ProviderExists(Address),
+    #[error("this chain's data processing agreement has the hash {0}")]
+    AgreementMismatch(Digest),
+    #[error("{text} is not an address: {why}")]
+    InvalidAddress { text: String, why: String },
+    #[error("{0}")]
+    InvalidTime(String),
+    #[error("the {field} has {length} bytes; the limit is {limit}")]
+    TextTooLong { field: &'static str, length: usize, limit: usize },
+    #[error("there can be at most {limit} {what}")]
+    LimitExceeded { what: &'static str, limit: usize },
+    #[error("{0}")]
+    InvalidRequest(String),
+    #[error("the module has no message or query {0}")]
+    UnknownRequest(String),
+    #[error("{0}")]
+    InvalidGenesis(String),
+}
+
+impl From<prost::DecodeError> for Error {
+    fn from(error: prost::DecodeError) -> Self {
+        Self::InvalidRequest(error.to_string())
+    }
+}
+
+macro_rules! error_codes {
+    ($($code:ident = $number:literal, $name:literal, $errors:pat,)*) => {
+        /// An error's stable number and name.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+        #[non_exhaustive]
+        pub enum ErrorCode {
+            $(#[doc = concat!("`", $name, "`")] $code = $number,)*
+        }
+
+        impl ErrorCode {
+            /// The code with this number.
+            pub fn from_number(number: u32) -> Option<Self> {
+                match number {
+                    $($number => Some(Self::$code),)*
+                    _ => None,
+                }
+            }
+
+            /// The name, such as `consent_expired`.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$code => $name,)*
+                }
+            }
+        }
+
+        impl Error {
+            /// The number and name under which a chain reports this error.
+            pub fn code(&self) -> ErrorCode {
+                use Error::*;
+                match self {
+                    $($errors => ErrorCode::$code,)*
+                }
+            }
+        }
+    };
+}
+
+// The numbers are hashed into block headers. 2 to 10 are the rows of the gate, in order.
+error_codes! {
+    Internal = 1, "internal", Store(_),
+    WalletNotFound = 2, "wallet_not_found", WalletNotFound(_),
+    UnknownScope = 3, "unknown_scope", UnknownScope(_),
+    ConsentNotGranted = 4, "consent_not_granted", ConsentNotGranted(_),
+    ConsentExpired = 5, "consent_expired", ConsentExpired { .. },
+    ProviderNotAuthorized = 6, "provider_not_authorized", ProviderNotAuthorized { .. } | ProviderSuspended(_),
+    SharingDisabled = 7, "sharing_disabled", SharingDisabled(_),
+    PurposeMismatch = 8, "purpose_mismatch", PurposeMismatch { .. },
+    WalletExists = 11, "wallet_exists", WalletExists(_),
+    DependencyNotMet = 12, "dependency_not_met", DependencyNotMet { .. },
+    InvalidPurpose = 13, "invalid_purpose", InvalidPurpose,
+    InvalidExpiry = 14, "invalid_expiry", ExpiryNotInFuture { .. } | InvalidExpiry(_),
+    NotYetExpired = 15, "not_yet_expired", NotYetExpired { .. },
+    ProviderNotRegistered = 16, "provider_not_registered", ProviderNotRegistered(_),
+    InvalidProvider = 17, "invalid_provider", SelfGrant,
+    ProviderExists = 18, "provider_exists", ProviderExists(_),
+    AgreementMismatch = 19, "agreement_mismatch", AgreementMismatch(_),
+    InvalidAddress = 20, "invalid_address", InvalidAddress { .. },
+    InvalidTime = 21, "invalid_time", InvalidTime(_),
+    TextTooLong = 22, "text_too_long", TextTooLong { .. },
+    LimitExceeded = 23, "limit_exceeded", LimitExceeded { .. },
+    InvalidRequest = 24, "invalid_request", InvalidRequest(_),
+    UnknownRequest = 25, "unknown_request", UnknownRequest(_),
+    InvalidGenesis = 26, "invalid_genesis", InvalidGenesis(_),
+}

@@ -1,0 +1,114 @@
+//! The gate: whether a provider may use a subject's data, now.
+
+use std::fmt;
+
+use crate::{
+    Address, Error, Keeper, ScopeId, StoreRead, Timestamp, Wallet,
+    deadline::{Deadline, Standing},
+    keys,
+    types::Purpose,
+    wallet::{Consent, Grant},
+};
+
+/// What a provider takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ShareKind {
+    Data,
+    Verification,
+    DerivedFeatures,
+}
+
+impl fmt::Display for ShareKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Data => "data",
+            Self::Verification => "verification",
+            Self::DerivedFeatures => "derived-features",
+        })
+    }
+}
+
+/// A share that a provider asks for.
+#[derive(Clone, Debug)]
+pub(crate) struct Share {
+    pub provider: Address,
+    pub user: Address,
+    pub scope: ScopeId,
+    pub kind: ShareKind,
+    pub purpose: Option<Purpose>,
+}
+
+impl<S: StoreRead> Keeper<S> {
+    /// Rows 2 to 7; loading the wallet is row 1. The first failure wins.
+    ///
+    /// It reads deadlines, not the recorded status, so it never waits for the expiry queue.
+    pub(crate) fn gate<'w>(
+        &self,
+        wallet: &'w Wallet,
+        share: &Share,
+        now: Timestamp,
+    ) -> Result<(&'w Consent, &'w Grant), Error> {
+        self.scope(&share.scope)?;
+        let consent = wallet.live_consent(&share.scope, now)?;
+        let grant = self.live_grant(consent, share, now)?;
+        kind_is_allowed(wallet, consent, share)?;
+        purpose_matches(grant, share)?;
+        Ok((consent, grant))
+    }
+
+    /// Row 5.
+    fn live_grant<'w>(
+        &self,
+        consent: &'w Consent,
+        share: &Share,
+        now: Timestamp,
+    ) -> Result<&'w Grant, Error> {
+        let provider = share.provider;
+        let grant = consent.grants.get(&provider).filter(|grant| grant.holds(now));
+        let grant = grant
+            .ok_or_else(|| Error::ProviderNotAuthorized { provider, scope: share.scope.clone() })?;
+        if keys::provider(provider).require(&self.store)?.suspended {
+            return Err(Error::ProviderSuspended(provider));
+        }
+        Ok(grant)
+    }
+}
+
+impl Wallet {
+    /// Rows 3 and 4.
+    pub(crate) fn live_consent(&self, scope: &ScopeId, now: Timestamp) -> Result<&Consent, Error> {
+        match self.consents.get(scope).map(|consent| (consent, self.standing(consent, now))) {
+            None | Some((_, Standing::Revoked(_))) => Err(Error::ConsentNotGranted(scope.clone())),
+            Some((_, Standing::Expired(Deadline { at, cause }))) => {
+                Err(Error::ConsentExpired { scope: scope.clone(), at, cause })
+            }
+            Some((consent, Standing::Active(_))) => Ok(consent),
+        }
+    }
+}
+
+/// Row 6.
+fn kind_is_allowed(wallet: &Wallet, consent: &Consent, share: &Share) -> Result<(), Error> {
+    use ShareKind::{Data, DerivedFeatures, Verification};
+    let flags = &wallet.settings;
+    let again = consent.verified_by.contains(&share.provider);
+    let off = match share.kind {
+        Data if !flags.share_with_providers => "share_with_providers",
+        Verification if !flags.share_for_verification => "share_for_verification",
+        Verification if again && !flags.allow_re_verification => "allow_re_verification",
+        DerivedFeatures if !flags.allow_derived_feature_sharing => "allow_derived_feature_sharing",
+        Data | Verification | DerivedFeatures => return Ok(()),
+    };
+    Err(Error::SharingDisabled(off))
+}
+
+/// Row 7.
+fn purpose_matches(grant: &Grant, share: &Share) -> Result<(), Error> {
+    match &share.purpose {
+        Some(stated) if *stated != grant.purpose => Err(Error::PurposeMismatch {
+            granted: grant.purpose.to_string(),
+            stated: stated.to_string(),
+        }),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,103 @@
+//! The module's whole state as one value, in and out.
+
+mod validate;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Address, AuditEntry, Error, Keeper, Params, StoreRead, StoreWrite, Timestamp, Wallet, keys,
+    provider::Provider,
+    scope::{Scope, standard_scopes},
+};
+
+/// The module's section of a genesis file. The default has the standard scopes and no one in it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Genesis {
+    /// A chain may not start earlier than this: lapsed consents would come back.
+    exported_at: Option<Timestamp>,
+    /// The parameters.
+    pub params: Params,
+    scopes: Vec<Scope>,
+    providers: Vec<Provider>,
+    wallets: Vec<Wallet>,
+    audit_trails: BTreeMap<Address, Vec<AuditEntry>>,
+}
+
+impl Default for Genesis {
+    fn default() -> Self {
+        Self {
+            exported_at: None,
+            params: Params::default(),
+            scopes: standard_scopes(),
+            providers: Vec::new(),
+            wallets: Vec::new(),
+            audit_trails: BTreeMap::new(),
+        }
+    }
+}
+
+impl Genesis {
+    /// Registers a provider as of `at`, under the agreement in the parameters.
+    pub fn add_provider(
+        &mut self,
+        address: Address,
+        name: &str,
+        at: Timestamp,
+    ) -> Result<(), Error> {
+        self.providers.push(Provider {
+            address,
+            name: name.parse()?,
+            agreement_hash: self.params.agreement_hash,
+            registered_at: at,
+            suspended: false,
+        });
+        Ok(())
+    }
+}
+
+impl<S: StoreWrite> Keeper<S> {
+    /// Validates `genesis` for a chain that starts at `time`, and writes it to an empty store.
+    pub fn init_genesis(&mut self, time: Timestamp, genesis: &Genesis) -> Result<(), Error> {
+        genesis.validate(time)?;
+        let store = &mut self.store;
+        keys::params().save(store, &genesis.params)?;
+        for scope in &genesis.scopes {
+            keys::scope(&scope.id).save(store, scope)?;
+        }
+        for provider in &genesis.providers {
+            keys::provider(provider.address).save(store, provider)?;
+        }
+        for wallet in &genesis.wallets {
+            keys::wallet(wallet.user).save(store, wallet)?;
+            if let Some(at) = wallet.wake_at {
+                keys::wake(at, wallet.user).save(store, &wallet.user)?;
+            }
+        }
+        for (user, trail) in &genesis.audit_trails {
+            for entry in trail {
+                keys::audit_entry(*user, entry.sequence).save(store, entry)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<S: StoreRead> Keeper<S> {
+    /// The state after the block at `time`. Importing it gives the same store, byte for byte.
+    pub fn export_genesis(&self, time: Timestamp) -> Result<Genesis, Error> {
+        let store = &self.store;
+        let wallets = keys::wallets().all(store)?;
+        let trail = |wallet: &Wallet| Ok((wallet.user, keys::audit_trail(wallet.user).all(store)?));
+        Ok(Genesis {
+            exported_at: Some(time),
+            params: self.params()?,
+            scopes: keys::scopes().all(store)?,
+            providers: keys::providers().all(store)?,
+            audit_trails: wallets.iter().map(trail).collect::<Result<_, Error>>()?,
+            wallets,
+        })
+    }
+}

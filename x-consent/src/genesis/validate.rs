@@ -1,0 +1,141 @@
+//! Genesis is the one way in that skips the messages, so it is held to what they would ensure.
+
+use std::{collections::BTreeMap, fmt::Display};
+
+use super::Genesis;
+use crate::{
+    Address, Error, ScopeId, Timestamp, Wallet,
+    provider::Provider,
+    scope::Scope,
+    wallet::{Consent, Status},
+};
+
+macro_rules! ensure {
+    ($holds:expr, $($message:tt)*) => {
+        if !$holds {
+            return Err(format!($($message)*));
+        }
+    };
+}
+
+struct Defined<'a> {
+    scopes: BTreeMap<&'a ScopeId, &'a Scope>,
+    providers: BTreeMap<&'a Address, &'a Provider>,
+}
+
+impl Genesis {
+    /// Whether a chain can start from this state at `time`.
+    pub fn validate(&self, time: Timestamp) -> Result<(), Error> {
+        self.check(time).map_err(Error::InvalidGenesis)
+    }
+
+    fn check(&self, time: Timestamp) -> Result<(), String> {
+        if let Some(exported_at) = self.exported_at {
+            ensure!(
+                time >= exported_at,
+                "the genesis time {time} is before the export, at {exported_at}, and would revive expired consents"
+            );
+        }
+        if let Some(name) = self.params.first_zero() {
+            return Err(format!("the parameter {name} is zero"));
+        }
+        let defined = Defined {
+            scopes: by_key("scope", &self.scopes, |scope| &scope.id)?,
+            providers: by_key("provider", &self.providers, |provider| &provider.address)?,
+        };
+        for scope in &self.scopes {
+            defined.check_scope(scope)?;
+        }
+        let wallets = by_key("wallet", &self.wallets, |wallet| &wallet.user)?;
+        for user in self.audit_trails.keys() {
+            ensure!(wallets.contains_key(user), "{user} has an audit trail and no wallet");
+        }
+        for (user, wallet) in wallets {
+            let trail = self.audit_trails.get(user).map(Vec::as_slice).unwrap_or_default();
+            ensure!(
+                wallet.audit.commits_to(*user, trail),
+                "the audit trail of {user} does not lead to its wallet's head"
+            );
+            defined
+                .check_wallet(wallet)
+                .map_err(|why| format!("in the wallet of {user}, {why}"))?;
+        }
+        Ok(())
+    }
+}
+
+impl Defined<'_> {
+    fn check_scope(&self, scope: &Scope) -> Result<(), String> {
+        let id = scope.id.as_str();
+        let allowed = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'.' | b'_' | b'-');
+        ensure!(
+            !id.is_empty() && id.bytes().all(allowed),
+            "the scope id {id:?} must be lower-case letters, digits, '.', '_' and '-'"
+        );
+        for needed in &scope.needs {
+            ensure!(
+                self.scopes.get(needed).is_some_and(|needed| needed.needs.is_empty()),
+                "{id} needs {needed}, which must be defined and need nothing itself"
+            );
+        }
+        Ok(())
+    }
+
+    fn check_wallet(&self, wallet: &Wallet) -> Result<(), String> {
+        wallet.check_size().map_err(|error| error.to_string())?;
+        for (id, consent) in &wallet.consents {
+            self.check_consent(wallet, id, consent)?;
+        }
+        if let Some((due, _)) = wallet.next_due() {
+            ensure!(
+                wallet.wake_at.is_some_and(|wake| wake <= due),
+                "wake_at must be {due} or earlier, or an expiry would go unannounced"
+            );
+        }
+        Ok(())
+    }
+
+    fn check_consent(
+        &self,
+        wallet: &Wallet,
+        id: &ScopeId,
+        consent: &Consent,
+    ) -> Result<(), String> {
+        let scope = self.scopes.get(id).ok_or_else(|| format!("the scope {id} is not defined"))?;
+        ensure!(consent.needs == scope.needs, "the needs of {id} are not those of its scope");
+        ensure!(
+            consent.legal_at.is_some() == scope.special_category,
+            "{id} must have a legal_at if, and only if, it is a special category"
+        );
+        if consent.status != Status::Active {
+            let unused = consent.grants.is_empty() && consent.verified_by.is_empty();
+            ensure!(unused, "{id} has ended and still names providers");
+            return Ok(());
+        }
+        for needed in &consent.needs {
+            let status = wallet.consents.get(needed).map(|needed| needed.status);
+            let granted = matches!(status, Some(Status::Active | Status::Expired(_)));
+            ensure!(granted, "{id} is active without {needed}");
+        }
+        for provider in consent.grants.keys() {
+            ensure!(*provider != wallet.user, "{id} is granted to the subject");
+            ensure!(
+                self.providers.contains_key(provider),
+                "{id} is granted to {provider}, which is not registered"
+            );
+        }
+        Ok(())
+    }
+}
+
+fn by_key<'a, K: Ord + Display, V>(
+    what: &str,
+    items: &'a [V],
+    key: impl Fn(&V) -> &K,
+) -> Result<BTreeMap<&'a K, &'a V>, String> {
+    let mut map = BTreeMap::new();
+    for item in items {
+        ensure!(map.insert(key(item), item).is_none(), "the {what} {} is listed twice", key(item));
+    }
+    Ok(map)
+}

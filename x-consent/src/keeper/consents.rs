@@ -1,0 +1,145 @@
+//! Enrollment, settings and scope consents.
+
+use super::Edit;
+use crate::{
+    Address, Block, Error, Event, Keeper, ScopeId, StoreWrite, keys,
+    msg::{Expiry, SettingsUpdate, Terms, TermsUpdate},
+    scope::Scope,
+    types::Reason,
+    wallet::{Consent, Settings, Status},
+};
+
+impl<S: StoreWrite> Keeper<S> {
+    pub(super) fn enroll(
+        &self,
+        block: Block,
+        user: Address,
+        settings: SettingsUpdate,
+        consents: &[Terms],
+    ) -> Result<Edit, Error> {
+        if keys::wallet(user).load(&self.store)?.is_some() {
+            return Err(Error::WalletExists(user));
+        }
+        let mut edit = Edit::enrolling(block, self.params()?, user);
+        edit.mark_subject_active();
+        edit.wallet.settings = settings.applied_to(Settings::default(), block.time)?;
+        edit.record_change(Event::new("WalletEnrolled").with_settings(&edit.wallet.settings));
+
+        let consents = consents.iter().map(|terms| Ok((self.scope(&terms.scope)?, terms)));
+        let mut consents = consents.collect::<Result<Vec<_>, Error>>()?;
+        // A scope that is needed has no needs itself, so this puts it before its dependents.
+        consents.sort_by_key(|(scope, _)| !scope.needs.is_empty());
+        for (scope, terms) in consents {
+            edit.grant(scope, terms)?;
+        }
+        Ok(edit)
+    }
+}
+
+impl Edit {
+    pub(super) fn update_settings(&mut self, update: SettingsUpdate) -> Result<(), Error> {
+        let settings = update.applied_to(self.wallet.settings, self.now())?;
+        if settings != self.wallet.settings {
+            self.set_settings(settings);
+        }
+        Ok(())
+    }
+
+    pub(super) fn set_settings(&mut self, settings: Settings) {
+        self.wallet.settings = settings;
+        self.record_change(Event::new("SettingsUpdated").with_settings(&settings));
+    }
+
+    pub(super) fn grant(&mut self, scope: Scope, terms: &Terms) -> Result<(), Error> {
+        let now = self.now();
+        let unmet =
+            scope.needs.iter().find(|needed| self.wallet.live_consent(needed, now).is_err());
+        if let Some(needs) = unmet.cloned() {
+            return Err(Error::DependencyNotMet { scope: scope.id, needs });
+        }
+        let mut consent = Consent {
+            serial: self.wallet.audit.count + 1,
+            status: Status::Active,
+            purpose: terms.purpose.clone(),
+            restrictions: terms.restrictions.clone(),
+            granted_at: now,
+            expires_at: Expiry::resolve(terms.expiry, None, now)?,
+            legal_at: scope.special_category.then(|| now.saturating_add(self.params.legal_period)),
+            dormant_at: now.saturating_add(self.params.dormant_period),
+            needs: scope.needs,
+            grants: Default::default(),
+            verified_by: Default::default(),
+        };
+        let earlier = self.wallet.consents.remove(&scope.id);
+        if let Some(active) = earlier.filter(|earlier| earlier.status == Status::Active) {
+            let Consent { serial, grants, verified_by, .. } = active;
+            consent = Consent { serial, grants, verified_by, ..consent };
+        }
+        self.record_change(Event::on_scope("ConsentGranted", &scope.id).with_terms(&consent));
+        self.wallet.consents.insert(scope.id, consent);
+        Ok(())
+    }
+
+    pub(super) fn modify(&mut self, scope: &ScopeId, update: &TermsUpdate) -> Result<(), Error> {
+        let now = self.now();
+        let consent = self.live_consent(scope)?;
+        let before = consent.clone();
+        consent.expires_at = Expiry::resolve(update.expiry, consent.expires_at, now)?;
+        if let Some(purpose) = &update.purpose {
+            consent.purpose = purpose.clone();
+        }
+        if let Some(restrictions) = &update.restrictions {
+            consent.restrictions = restrictions.clone();
+        }
+        if *consent != before {
+            let event = Event::on_scope("ConsentModified", scope).with_terms(consent);
+            self.record_change(event);
+        }
+        Ok(())
+    }
+
+    pub(super) fn refresh(&mut self, scope: &ScopeId, expiry: Option<Expiry>) -> Result<(), Error> {
+        let (now, dormant_period) = (self.now(), self.params.dormant_period);
+        let consent = self.live_consent(scope)?;
+        consent.expires_at = Expiry::resolve(expiry, consent.expires_at, now)?;
+        consent.dormant_at = now.saturating_add(dormant_period);
+        let event = Event::on_scope("ConsentRefreshed", scope).with_terms(consent);
+        self.record_change(event);
+        Ok(())
+    }
+
+    pub(super) fn revoke(&mut self, scope: &ScopeId, reason: &Reason) -> Result<(), Error> {
+        if !self.wallet.consents.contains_key(scope) {
+            return Err(Error::ConsentNotGranted(scope.clone()));
+        }
+        self.revoke_where(reason, |id, _| id == scope);
+        self.revoke_where(reason, |_, consent| consent.needs.contains(scope));
+        Ok(())
+    }
+
+    /// Revokes each active consent that `chosen` picks.
+    pub(super) fn revoke_where(
+        &mut self,
+        reason: &Reason,
+        chosen: impl Fn(&ScopeId, &Consent) -> bool,
+    ) {
+        let now = self.now();
+        let scopes = self.wallet.unended().filter(|(id, consent)| chosen(id, consent));
+        for scope in scopes.map(|(id, _)| id.clone()).collect::<Vec<_>>() {
+            let event = Event::on_scope("ConsentRevoked", &scope);
+            self.end(
+                &scope,
+                Status::Revoked(now),
+                event.with("revoked_at", now).with("reason", reason),
+            );
+        }
+    }
+
+    /// Every consent ends here, by revocation or by expiry.
+    pub(super) fn end(&mut self, scope: &ScopeId, status: Status, event: Event) {
+        if let Some(consent) = self.wallet.consents.get_mut(scope) {
+            consent.end(status);
+            self.record_change(event);
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! The one write path for wallets. It keeps the audit trail, the events and the queue true.
+
+use crate::{
+    Address, AuditEntry, AuditHead, Block, Error, Event, Params, ScopeId, StoreWrite, Timestamp,
+    Wallet, deadline::has_come, keys, wallet::Consent,
+};
+
+/// A wallet being changed. Nothing reaches the store until [`Edit::save`].
+pub(super) struct Edit {
+    pub wallet: Wallet,
+    pub params: Params,
+    block: Block,
+    actor: Option<Address>,
+    /// A wallet leaves its enrollment at version 1, however many consents that carries.
+    enrolling: bool,
+    keep_wake: bool,
+    entries: Vec<AuditEntry>,
+    events: Vec<Event>,
+}
+
+impl Edit {
+    pub(super) fn new(block: Block, params: Params, wallet: Wallet) -> Self {
+        let (entries, events) = Default::default();
+        Self {
+            wallet,
+            params,
+            block,
+            actor: None,
+            enrolling: false,
+            keep_wake: false,
+            entries,
+            events,
+        }
+    }
+
+    pub(super) fn enrolling(block: Block, params: Params, user: Address) -> Self {
+        let edit = Self::new(block, params, Wallet::new(user, block.time));
+        Self { actor: Some(user), enrolling: true, ..edit }
+    }
+
+    pub(super) fn now(&self) -> Timestamp {
+        self.block.time
+    }
+
+    pub(super) fn event_count(&self) -> usize {
+        self.events.len()
+    }
+
+    /// Names who causes the entries from here on. Until then, time does.
+    pub(super) fn act_as(&mut self, actor: Address) {
+        self.actor = Some(actor);
+    }
+
+    pub(super) fn mark_subject_active(&mut self) {
+        self.wallet.inactive_at = self.now().saturating_add(self.params.inactive_period);
+    }
+
+    /// Leaves the queue alone if deadlines only moved later. An early wake just sets the next one.
+    pub(super) fn keep_wake(&mut self) {
+        self.keep_wake = true;
+    }
+
+    /// A consent that the gate would find live, or the gate's error.
+    pub(super) fn live_consent(&mut self, scope: &ScopeId) -> Result<&mut Consent, Error> {
+        self.wallet.live_consent(scope, self.now())?;
+        self.wallet.consents.get_mut(scope).ok_or_else(|| Error::ConsentNotGranted(scope.clone()))
+    }
+
+    /// Records a change to consents, grants or settings.
+    pub(super) fn record_change(&mut self, event: Event) {
+        if !self.enrolling {
+            self.wallet.consent_version = self.wallet.consent_version.saturating_add(1);
+        }
+        self.record(event.with("consent_version", self.wallet.consent_version));
+    }
+
+    /// Appends an audit entry, and emits the event with its sequence.
+    pub(super) fn record(&mut self, event: Event) {
+        let entry = AuditEntry {
+            sequence: self.wallet.audit.count + 1,
+            height: self.block.height,
+            time: self.block.time,
+            actor: self.actor,
+            action: event.kind.clone(),
+            details: event.attributes.iter().cloned().collect(),
+            previous_hash: self.wallet.audit.hash,
+        };
+        self.wallet.audit = AuditHead::at(self.wallet.user, &entry);
+        self.announce(event.with("audit_sequence", entry.sequence));
+        self.entries.push(entry);
+    }
+
+    /// Emits an event about the wallet, with no audit entry.
+    pub(super) fn announce(&mut self, mut event: Event) {
+        event.attributes.insert(0, ("user_address".to_owned(), self.wallet.user.to_string()));
+        self.events.push(event);
+    }
+
+    pub(super) fn save(mut self, store: &mut impl StoreWrite) -> Result<Vec<Event>, Error> {
+        self.wallet.check_size()?;
+        let user = self.wallet.user;
+        let queued = self.wallet.wake_at;
+        let due = self.wallet.next_due().map(|(at, _)| at);
+        self.wallet.wake_at = match queued {
+            Some(at) if self.keep_wake && !has_come(at, self.now()) => due.map(|due| due.min(at)),
+            _ => due,
+        };
+        if self.wallet.wake_at != queued {
+            if let Some(at) = queued {
+                keys::wake(at, user).delete(store)?;
+            }
+            if let Some(at) = self.wallet.wake_at {
+                keys::wake(at, user).save(store, &user)?;
+            }
+        }
+        for entry in &self.entries {
+            keys::audit_entry(user, entry.sequence).save(store, entry)?;
+        }
+        keys::wallet(user).save(store, &self.wallet)?;
+        Ok(self.events)
+    }
+}

@@ -1,0 +1,107 @@
+//! Providers: registration, their grants and their shares.
+
+use super::Edit;
+use crate::{
+    Address, Block, Digest, Error, Event, Keeper, ScopeId, StoreWrite,
+    gate::{Share, ShareKind},
+    keys,
+    msg::{Expiry, GrantTerms},
+    provider::Provider,
+    types::ProviderName,
+    wallet::Grant,
+};
+
+impl<S: StoreWrite> Keeper<S> {
+    pub(super) fn register_provider(
+        &mut self,
+        block: Block,
+        address: Address,
+        name: &ProviderName,
+        agreement_hash: Digest,
+    ) -> Result<Vec<Event>, Error> {
+        if keys::provider(address).load(&self.store)?.is_some() {
+            return Err(Error::ProviderExists(address));
+        }
+        let current = self.params()?.agreement_hash;
+        if agreement_hash != current {
+            return Err(Error::AgreementMismatch(current));
+        }
+        let provider = Provider {
+            address,
+            name: name.clone(),
+            agreement_hash,
+            registered_at: block.time,
+            suspended: false,
+        };
+        keys::provider(address).save(&mut self.store, &provider)?;
+        let event = Event::new("ProviderRegistered").with("provider_address", address);
+        Ok(vec![event.with("name", name).with("agreement_hash", agreement_hash)])
+    }
+
+    pub(super) fn grant_provider(&self, edit: &mut Edit, terms: &GrantTerms) -> Result<(), Error> {
+        let (now, user, provider) = (edit.now(), edit.wallet.user, terms.provider);
+        let consent = edit.live_consent(&self.scope(&terms.scope)?.id)?;
+        if provider == user {
+            return Err(Error::SelfGrant);
+        }
+        if keys::provider(provider).load(&self.store)?.is_none() {
+            return Err(Error::ProviderNotRegistered(provider));
+        }
+        let grant = Grant {
+            purpose: terms.purpose.as_ref().unwrap_or(&consent.purpose).clone(),
+            granted_at: now,
+            expires_at: Expiry::resolve(terms.expiry, None, now)?,
+            accesses: 0,
+        };
+        let event = Event::on_grant("ProviderGranted", &terms.scope, provider)
+            .with("purpose", &grant.purpose)
+            .with("granted_at", now)
+            .with_optional("expires_at", grant.expires_at);
+        consent.grants.insert(provider, grant);
+        edit.record_change(event);
+        Ok(())
+    }
+
+    pub(super) fn share(&self, block: Block, share: &Share) -> Result<Edit, Error> {
+        let mut edit = self.open(block, share.user)?;
+        let (consent, grant) = self.gate(&edit.wallet, share, block.time)?;
+        let event = Event::on_grant("IdentityShared", &share.scope, share.provider)
+            .with("kind", share.kind)
+            .with("purpose", &grant.purpose)
+            .with("restrictions", &consent.restrictions);
+        edit.act_as(share.provider);
+        edit.count_use(share)?;
+        edit.record(event);
+        Ok(edit)
+    }
+}
+
+impl Edit {
+    pub(super) fn revoke_provider(&mut self, scope: &ScopeId, provider: Address) {
+        let consent = self.wallet.consents.get_mut(scope);
+        if consent.and_then(|consent| consent.grants.remove(&provider)).is_some() {
+            let event = Event::on_grant("ProviderRevoked", scope, provider);
+            self.record_change(event.with("revoked_at", self.now()));
+        }
+    }
+
+    /// A share keeps its consent from going dormant, and those that it needs.
+    fn count_use(&mut self, share: &Share) -> Result<(), Error> {
+        let dormant_at = self.now().saturating_add(self.params.dormant_period);
+        let consent = self.live_consent(&share.scope)?;
+        consent.dormant_at = dormant_at;
+        if let Some(grant) = consent.grants.get_mut(&share.provider) {
+            grant.accesses = grant.accesses.saturating_add(1);
+        }
+        let needs = consent.needs.clone();
+        if share.kind == ShareKind::Verification {
+            consent.verified_by.insert(share.provider);
+            self.mark_subject_active();
+        }
+        for needed in &needs {
+            self.live_consent(needed)?.dormant_at = dormant_at;
+        }
+        self.keep_wake();
+        Ok(())
+    }
+}

@@ -1,0 +1,134 @@
+//! Messages in their validated form. Everything that needs no state is checked on the way in.
+
+mod wire;
+
+use crate::{
+    Address, Digest, Error, Period, ScopeId, Timestamp,
+    deadline::has_come,
+    gate::Share,
+    types::{ProviderName, Purpose, Reason, Restrictions},
+    wallet::Settings,
+};
+
+/// A well-formed message. Make one with [`Msg::decode`], or from its protobuf type by `try_from`.
+#[derive(Clone, Debug)]
+pub struct Msg {
+    signer: Address,
+    pub(crate) action: Action,
+}
+
+impl Msg {
+    /// The account whose signature the host must have checked before it executes the message.
+    pub fn signer(&self) -> Address {
+        self.signer
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Action {
+    Enroll {
+        settings: SettingsUpdate,
+        consents: Vec<Terms>,
+    },
+    /// A change to the signer's own wallet.
+    Change(Change),
+    Expire {
+        user: Address,
+        scope: ScopeId,
+    },
+    RegisterProvider {
+        name: ProviderName,
+        agreement_hash: Digest,
+    },
+    Share(Share),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Change {
+    Settings(SettingsUpdate),
+    Grant(Terms),
+    Modify(TermsUpdate),
+    Refresh { scope: ScopeId, expiry: Option<Expiry> },
+    Revoke { scope: ScopeId, reason: Reason },
+    RevokeAll { reason: Reason },
+    GrantProvider(GrantTerms),
+    RevokeProvider { scope: ScopeId, provider: Address },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Terms {
+    pub scope: ScopeId,
+    pub purpose: Purpose,
+    pub expiry: Option<Expiry>,
+    pub restrictions: Restrictions,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct TermsUpdate {
+    pub scope: ScopeId,
+    pub purpose: Option<Purpose>,
+    pub expiry: Option<Expiry>,
+    pub restrictions: Option<Restrictions>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct GrantTerms {
+    pub scope: ScopeId,
+    pub provider: Address,
+    pub purpose: Option<Purpose>,
+    pub expiry: Option<Expiry>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SettingsUpdate {
+    share_with_providers: Option<bool>,
+    share_for_verification: Option<bool>,
+    allow_re_verification: Option<bool>,
+    allow_derived_feature_sharing: Option<bool>,
+    global_expiry: Option<Expiry>,
+}
+
+impl SettingsUpdate {
+    pub(crate) fn applied_to(self, old: Settings, now: Timestamp) -> Result<Settings, Error> {
+        Ok(Settings {
+            share_with_providers: self.share_with_providers.unwrap_or(old.share_with_providers),
+            share_for_verification: self
+                .share_for_verification
+                .unwrap_or(old.share_for_verification),
+            allow_re_verification: self.allow_re_verification.unwrap_or(old.allow_re_verification),
+            allow_derived_feature_sharing: self
+                .allow_derived_feature_sharing
+                .unwrap_or(old.allow_derived_feature_sharing),
+            global_expires_at: Expiry::resolve(self.global_expiry, old.global_expires_at, now)?,
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Expiry {
+    At(Timestamp),
+    After(Period),
+    Never,
+}
+
+impl Expiry {
+    /// The instant that a message asks for in a block at `now`, or `default` if it names none.
+    pub(crate) fn resolve(
+        asked: Option<Self>,
+        default: Option<Timestamp>,
+        now: Timestamp,
+    ) -> Result<Option<Timestamp>, Error> {
+        let expiry = match asked {
+            None => return Ok(default),
+            Some(Self::Never) => return Ok(None),
+            Some(Self::At(at)) => at,
+            Some(Self::After(period)) => now
+                .checked_add(period)
+                .ok_or_else(|| Error::InvalidExpiry("it is past the year 9999".into()))?,
+        };
+        if has_come(expiry, now) {
+            return Err(Error::ExpiryNotInFuture { expiry, now });
+        }
+        Ok(Some(expiry))
+    }
+}

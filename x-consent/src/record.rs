@@ -1,0 +1,105 @@
+//! Typed access to the store. A value is one layout byte, then Borsh.
+//!
+//! A host may use these for its own records, under the first bytes that [`crate::keys`] leaves it.
+
+use std::marker::PhantomData;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+
+use crate::{StoreError, StoreRead, StoreWrite};
+
+/// Lets a later release tell old records from new. It also keeps every value non-empty, which
+/// ICS-23 requires.
+const LAYOUT: u8 = 1;
+/// How many entries a scan holds in memory.
+const SCAN_CHUNK: usize = 64;
+
+/// The place of one record of type `V`.
+#[derive(Debug)]
+pub struct Key<V>(Vec<u8>, PhantomData<V>);
+
+impl<V: BorshSerialize + BorshDeserialize> Key<V> {
+    /// The key that is `prefix` followed by `parts`.
+    pub fn new(prefix: u8, parts: &[&[u8]]) -> Self {
+        Self([&[prefix], parts.concat().as_slice()].concat(), PhantomData)
+    }
+
+    /// The key's bytes.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// Reads a value that came from this key, as in a Merkle proof.
+    pub fn decode(&self, value: &[u8]) -> Result<V, StoreError> {
+        decode(&self.0, value)
+    }
+
+    /// The record, if there is one.
+    pub fn load(&self, store: &impl StoreRead) -> Result<Option<V>, StoreError> {
+        store.get(&self.0)?.map(|value| self.decode(&value)).transpose()
+    }
+
+    /// A record that must be there.
+    pub fn require(&self, store: &impl StoreRead) -> Result<V, StoreError> {
+        self.load(store)?.ok_or_else(|| StoreError::Corrupt(self.0.clone()))
+    }
+
+    /// Writes the record.
+    pub fn save(self, store: &mut impl StoreWrite, record: &V) -> Result<(), StoreError> {
+        let mut value = vec![LAYOUT];
+        record.serialize(&mut value).map_err(|error| StoreError::Backend(error.to_string()))?;
+        store.put(self.0, value)
+    }
+
+    /// Removes the record.
+    pub fn delete(self, store: &mut impl StoreWrite) -> Result<(), StoreError> {
+        store.delete(self.0)
+    }
+
+    /// The records whose keys extend this one, in order, from the suffix `from` on.
+    /// Each comes with its suffix.
+    pub fn scan<'s, S: StoreRead>(
+        self,
+        store: &'s S,
+        from: &[u8],
+    ) -> impl Iterator<Item = Result<(Vec<u8>, V), StoreError>> + use<'s, S, V> {
+        let end = prefix_end(&self.0);
+        let mut next = Some([&self.0, from].concat());
+        let mut chunk = Vec::new().into_iter();
+        std::iter::from_fn(move || {
+            if chunk.len() == 0 {
+                let entries = match store.range(&next.take()?, &end, SCAN_CHUNK) {
+                    Ok(entries) => entries,
+                    Err(error) => return Some(Err(error)),
+                };
+                next = entries.get(SCAN_CHUNK - 1).map(|(last, _)| [last, &[0][..]].concat());
+                chunk = entries.into_iter();
+            }
+            let (key, value) = chunk.next()?;
+            let suffix = key.get(self.0.len()..).unwrap_or_default().to_vec();
+            Some(decode(&key, &value).map(|record| (suffix, record)))
+        })
+    }
+
+    /// Every record whose key extends this one, in order.
+    pub fn all(self, store: &impl StoreRead) -> Result<Vec<V>, StoreError> {
+        self.scan(store, &[]).map(|item| Ok(item?.1)).collect()
+    }
+}
+
+fn decode<V: BorshDeserialize>(key: &[u8], value: &[u8]) -> Result<V, StoreError> {
+    let record = value.strip_prefix(&[LAYOUT]).and_then(|rest| borsh::from_slice(rest).ok());
+    record.ok_or_else(|| StoreError::Corrupt(key.to_vec()))
+}
+
+/// The first key after all those that start with `prefix`. No prefix starts with `0xff`.
+fn prefix_end(prefix: &[u8]) -> Vec<u8> {
+    let mut end = prefix.to_vec();
+    while let Some(last) = end.pop() {
+        if last < 0xff {
+            end.push(last + 1);
+            break;
+        }
+    }
+    end
+}

@@ -1,0 +1,126 @@
+use std::{fmt, str::FromStr};
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, limits};
+
+/// Declares a string that has passed `$check`.
+macro_rules! checked_text {
+    ($(#[$doc:meta])* $visibility:vis $name:ident, $check:expr) => {
+        $(#[$doc])*
+        #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
+        $visibility struct $name(String);
+
+        super::as_text!($name);
+
+        impl FromStr for $name {
+            type Err = Error;
+
+            fn from_str(text: &str) -> Result<Self, Error> {
+                let check: fn(&str) -> Result<(), Error> = $check;
+                check(text).map(|()| Self(text.to_owned()))
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(&self.0)
+            }
+        }
+    };
+}
+
+checked_text! {
+    /// The name of a scope, such as `veid.basic`. Only the state knows whether it is defined.
+    pub ScopeId,
+    |text| fits("scope id", text, limits::SCOPE_ID_BYTES)
+}
+
+checked_text! {
+    /// Why data may be used.
+    pub(crate) Purpose,
+    |text| if is_blank(text) { Err(Error::InvalidPurpose) } else { fits("purpose", text, limits::PURPOSE_BYTES) }
+}
+
+checked_text! {
+    /// Why consent was withdrawn. It may be empty.
+    pub(crate) Reason,
+    |text| fits("reason", text, limits::REASON_BYTES)
+}
+
+checked_text! {
+    /// What a provider calls itself.
+    pub(crate) ProviderName,
+    |text| is_one_line("provider name", text, limits::PROVIDER_NAME_BYTES)
+}
+
+impl ScopeId {
+    /// The name as text.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+/// A consent's restrictions. Each is one line, so that an event can carry them joined by newlines.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(try_from = "Vec<String>")]
+pub(crate) struct Restrictions(Vec<String>);
+
+impl Restrictions {
+    pub(crate) fn to_vec(&self) -> Vec<String> {
+        self.0.clone()
+    }
+}
+
+impl TryFrom<Vec<String>> for Restrictions {
+    type Error = Error;
+
+    fn try_from(items: Vec<String>) -> Result<Self, Error> {
+        if items.len() > limits::RESTRICTIONS {
+            let what = "restrictions on a consent";
+            return Err(Error::LimitExceeded { what, limit: limits::RESTRICTIONS });
+        }
+        for item in &items {
+            is_one_line("restriction", item, limits::RESTRICTION_BYTES)?;
+        }
+        Ok(Self(items))
+    }
+}
+
+impl fmt::Display for Restrictions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.join("\n"))
+    }
+}
+
+fn fits(field: &'static str, text: &str, limit: usize) -> Result<(), Error> {
+    if text.len() > limit {
+        return Err(Error::TextTooLong { field, length: text.len(), limit });
+    }
+    Ok(())
+}
+
+fn is_one_line(field: &'static str, text: &str, limit: usize) -> Result<(), Error> {
+    if is_blank(text) || text.contains(['\n', '\r']) {
+        return Err(Error::InvalidRequest(format!("a {field} must be one line, and not blank")));
+    }
+    fits(field, text, limit)
+}
+
+/// The ranges are spelled out: the standard library's Unicode tables change with the compiler.
+fn is_blank(text: &str) -> bool {
+    text.chars().all(|c| {
+        matches!(c, '\0'..=' ' | '\u{7f}'..='\u{a0}' | '\u{ad}' | '\u{1680}' | '\u{2000}'..='\u{200f}'
+            | '\u{2028}'..='\u{202f}' | '\u{205f}'..='\u{206f}' | '\u{3000}' | '\u{feff}')
+    })
+}
+
+/// The start of refused input, quoted, for an error message.
+pub(crate) fn excerpt(text: &str) -> String {
+    const SHOWN: usize = 64;
+    let start: String = text.chars().take(SHOWN).collect();
+    let more = if start.len() < text.len() { "…" } else { "" };
+    format!("{start:?}{more}")
+}

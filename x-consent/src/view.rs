@@ -1,0 +1,130 @@
+//! From stored records to the protobuf that queries answer with.
+
+use consent_proto::v1 as pb;
+
+use crate::{
+    Address, AuditEntry, Error, Params, ScopeId, Timestamp, Wallet,
+    deadline::{Standing, has_come},
+    provider::Provider,
+    scope::Scope,
+    wallet::Consent,
+};
+
+impl Wallet {
+    /// The wallet as it stands at `now`, whether or not the expiry queue has reached it.
+    pub fn view(&self, now: Timestamp) -> pb::Wallet {
+        let settings = self.settings;
+        let global = settings.global_expires_at.filter(|at| !has_come(*at, now));
+        pb::Wallet {
+            user_address: self.user.to_string(),
+            settings: Some(pb::Settings {
+                share_with_providers: settings.share_with_providers,
+                share_for_verification: settings.share_for_verification,
+                allow_re_verification: settings.allow_re_verification,
+                allow_derived_feature_sharing: settings.allow_derived_feature_sharing,
+                global_expires_at: global.map(Into::into),
+            }),
+            consents: self.consents.iter().map(|(id, c)| self.view_consent(id, c, now)).collect(),
+            consent_version: self.consent_version,
+            enrolled_at: Some(self.enrolled_at.into()),
+            audit_count: self.audit.count,
+            audit_head: self.audit.hash.to_string(),
+        }
+    }
+
+    fn view_consent(&self, scope: &ScopeId, consent: &Consent, now: Timestamp) -> pb::Consent {
+        let standing = self.standing(consent, now);
+        let (status, deadline, revoked_at) = match standing {
+            Standing::Active(deadline) => ("active", Some(deadline), None),
+            Standing::Expired(deadline) => ("expired", Some(deadline), None),
+            Standing::Revoked(at) => ("revoked", None, Some(at)),
+        };
+        let active = matches!(standing, Standing::Active(_));
+        let grants = consent.grants.iter().filter(|(_, grant)| active && grant.holds(now));
+        let providers = grants.map(|(provider, grant)| pb::ProviderGrant {
+            provider_address: provider.to_string(),
+            purpose: grant.purpose.to_string(),
+            granted_at: Some(grant.granted_at.into()),
+            expires_at: grant.expires_at.map(Into::into),
+            accesses: grant.accesses,
+        });
+        pb::Consent {
+            scope_id: scope.to_string(),
+            status: status.to_owned(),
+            purpose: consent.purpose.to_string(),
+            restrictions: consent.restrictions.to_vec(),
+            granted_at: Some(consent.granted_at.into()),
+            expires_at: consent.expires_at.map(Into::into),
+            deadline: deadline.map(|deadline| deadline.at.into()),
+            cause: deadline.map(|deadline| deadline.cause.to_string()).unwrap_or_default(),
+            revoked_at: revoked_at.map(Into::into),
+            providers: providers.collect(),
+        }
+    }
+}
+
+impl AuditEntry {
+    pub(crate) fn view(self, user: Address) -> pb::AuditEntry {
+        pb::AuditEntry {
+            hash: self.hash(user).to_string(),
+            sequence: self.sequence,
+            height: self.height,
+            time: Some(self.time.into()),
+            actor: self.actor.map(|actor| actor.to_string()).unwrap_or_default(),
+            action: self.action,
+            details: self.details,
+            previous_hash: self.previous_hash.to_string(),
+        }
+    }
+}
+
+impl TryFrom<pb::AuditEntry> for AuditEntry {
+    type Error = Error;
+
+    fn try_from(wire: pb::AuditEntry) -> Result<Self, Error> {
+        Ok(Self {
+            sequence: wire.sequence,
+            height: wire.height,
+            time: wire.time.unwrap_or_default().try_into()?,
+            actor: (!wire.actor.is_empty()).then(|| wire.actor.parse()).transpose()?,
+            action: wire.action,
+            details: wire.details,
+            previous_hash: wire.previous_hash.parse()?,
+        })
+    }
+}
+
+impl From<Scope> for pb::Scope {
+    fn from(scope: Scope) -> Self {
+        Self {
+            scope_id: scope.id.to_string(),
+            description: scope.description,
+            special_category: scope.special_category,
+            needs: scope.needs.iter().map(ScopeId::to_string).collect(),
+        }
+    }
+}
+
+impl From<Provider> for pb::Provider {
+    fn from(provider: Provider) -> Self {
+        Self {
+            provider_address: provider.address.to_string(),
+            name: provider.name.to_string(),
+            agreement_hash: provider.agreement_hash.to_string(),
+            registered_at: Some(provider.registered_at.into()),
+            suspended: provider.suspended,
+        }
+    }
+}
+
+impl From<Params> for pb::Params {
+    fn from(params: Params) -> Self {
+        Self {
+            max_due_per_block: params.max_due_per_block,
+            agreement_hash: params.agreement_hash.to_string(),
+            legal_period: Some(params.legal_period.into()),
+            inactive_period: Some(params.inactive_period.into()),
+            dormant_period: Some(params.dormant_period.into()),
+        }
+    }
+}

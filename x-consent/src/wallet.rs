@@ -1,0 +1,131 @@
+//! Everything that the gate needs to know about one subject, as one record.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Address, AuditHead, Error, ScopeId, Timestamp,
+    deadline::Deadline,
+    limits,
+    types::{Purpose, Restrictions},
+};
+
+/// A subject's stored record. Read it through [`Wallet::view`], which applies the deadlines.
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Wallet {
+    pub(crate) user: Address,
+    pub(crate) enrolled_at: Timestamp,
+    pub(crate) settings: Settings,
+    pub(crate) consents: BTreeMap<ScopeId, Consent>,
+    pub(crate) consent_version: u64,
+    pub(crate) inactive_at: Timestamp,
+    /// The wallet's place in the expiry queue. It is never later than anything that falls due.
+    pub(crate) wake_at: Option<Timestamp>,
+    pub(crate) audit: AuditHead,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Settings {
+    pub share_with_providers: bool,
+    pub share_for_verification: bool,
+    pub allow_re_verification: bool,
+    pub allow_derived_feature_sharing: bool,
+    pub global_expires_at: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Consent {
+    /// The audit sequence of the grant that started it. Consenting again gets a new one.
+    pub serial: u64,
+    pub status: Status,
+    pub purpose: Purpose,
+    pub restrictions: Restrictions,
+    pub granted_at: Timestamp,
+    pub expires_at: Option<Timestamp>,
+    pub legal_at: Option<Timestamp>,
+    pub dormant_at: Timestamp,
+    /// Copied from the scope, so that a proof of the wallet alone settles every deadline.
+    pub needs: Vec<ScopeId>,
+    pub grants: BTreeMap<Address, Grant>,
+    /// Outlives a provider's grant, so that granting again does not reset re-verification.
+    pub verified_by: BTreeSet<Address>,
+}
+
+/// What has been recorded. An `Active` consent may be past its deadline and not yet swept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Status {
+    Active,
+    Revoked(Timestamp),
+    Expired(Deadline),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Grant {
+    pub purpose: Purpose,
+    pub granted_at: Timestamp,
+    pub expires_at: Option<Timestamp>,
+    pub accesses: u64,
+}
+
+impl Wallet {
+    pub(crate) fn new(user: Address, now: Timestamp) -> Self {
+        Self {
+            user,
+            enrolled_at: now,
+            settings: Settings::default(),
+            consents: BTreeMap::new(),
+            consent_version: 1,
+            inactive_at: now,
+            wake_at: None,
+            audit: AuditHead::default(),
+        }
+    }
+
+    /// The end of the subject's audit trail.
+    pub fn audit_head(&self) -> AuditHead {
+        self.audit
+    }
+
+    /// The consents that are recorded as active, whatever the time.
+    pub(crate) fn unended(&self) -> impl Iterator<Item = (&ScopeId, &Consent)> {
+        self.consents.iter().filter(|(_, consent)| consent.status == Status::Active)
+    }
+
+    /// Bounds the record's size, and so the gas of a withdrawal.
+    pub(crate) fn check_size(&self) -> Result<(), Error> {
+        let places = |consent: &Consent| {
+            let ungranted = consent.verified_by.iter().filter(|p| !consent.grants.contains_key(p));
+            consent.grants.len() + ungranted.count()
+        };
+        let sizes = [
+            ("scopes in a wallet", self.consents.len(), limits::CONSENTS_PER_WALLET),
+            (
+                "provider grants in a wallet",
+                self.consents.values().map(places).sum(),
+                limits::GRANTS_PER_WALLET,
+            ),
+        ];
+        match sizes.into_iter().find(|(_, size, limit)| size > limit) {
+            Some((what, _, limit)) => Err(Error::LimitExceeded { what, limit }),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Consent {
+    /// Ends the consent, and with it every provider's access.
+    pub(crate) fn end(&mut self, status: Status) {
+        self.status = status;
+        self.grants.clear();
+        self.verified_by.clear();
+    }
+}

@@ -1,0 +1,83 @@
+use serde_json::{Value, json};
+use x_consent::{Error, Genesis, Keeper, MemoryStore, Timestamp};
+
+use crate::world::*;
+
+/// Has active, revoked, expired and lapsed-but-unswept consents.
+fn lived_in() -> World {
+    let mut world = World::sharing(None);
+    for (scope, days) in [(BIOMETRIC, Some(1)), (DOCUMENT, None), (HISTORY, Some(3)), (SCORE, None)]
+    {
+        world.ok(grant(scope, days));
+    }
+    world.ok(revoke(DOCUMENT));
+    world.warp(day(2));
+    world.ok(share(BASIC, BANK));
+    world.skip_to(day(4));
+    world
+}
+
+fn export(world: &World) -> Value {
+    json!(Keeper::new(&world.store).export_genesis(world.block.time).unwrap())
+}
+
+fn import(json: Value, time: Timestamp) -> Result<MemoryStore, Error> {
+    let genesis: Genesis = serde_json::from_value(json).unwrap();
+    let mut store = MemoryStore::default();
+    Keeper::new(&mut store).init_genesis(time, &genesis).map(|()| store)
+}
+
+#[test]
+fn an_export_imports_to_the_same_bytes() {
+    let world = lived_in();
+    assert_eq!(import(export(&world), day(4)), Ok(world.store));
+}
+
+#[test]
+fn an_import_cannot_turn_the_clock_back() {
+    let error = import(export(&lived_in()), just_before(day(4))).unwrap_err();
+    assert!(error.to_string().contains("would revive expired consents"), "{error}");
+}
+
+#[test]
+fn a_suspended_provider_passes_no_gate() {
+    let mut world = lived_in();
+    let mut json = export(&world);
+    json["providers"][0]["suspended"] = true.into();
+    world.store = import(json, day(4)).unwrap();
+    assert_eq!(world.verdict(share(BASIC, BANK)), "provider_not_authorized");
+}
+
+#[test]
+fn a_state_that_no_messages_could_make_is_refused_with_its_reason() {
+    let good = export(&lived_in());
+    let trail = format!("/audit_trails/{ALICE}/1/height");
+    let cases = [
+        ("/params/max_due_per_block", json!(0), "max_due_per_block is zero"),
+        ("/scopes/0/id", json!("veid.biometric"), "listed twice"),
+        ("/scopes/2/id", json!("Bad Name"), "lower-case letters"),
+        ("/scopes/6/needs", json!([SCORE]), "need nothing itself"),
+        ("/providers", json!([]), "not registered"),
+        ("/wallets", json!([]), "an audit trail and no wallet"),
+        (trail.as_str(), json!(7), "does not lead to its wallet's head"),
+        ("/wallets/0/wake_at", json!(null), "would go unannounced"),
+        ("/wallets/0/consents/veid.trust_score/needs", json!([]), "not those of its scope"),
+        ("/wallets/0/consents/veid.biometric/legal_at", json!(null), "legal_at"),
+        (
+            "/wallets/0/consents/veid.basic/status",
+            json!({ "revoked": day(1) }),
+            "still names providers",
+        ),
+        (
+            "/wallets/0/consents/veid.verification_history/status",
+            json!({ "revoked": day(1) }),
+            "is active without",
+        ),
+    ];
+    for (pointer, value, reason) in cases {
+        let mut bad = good.clone();
+        *bad.pointer_mut(pointer).unwrap() = value;
+        let error = import(bad, day(4)).unwrap_err();
+        assert!(error.to_string().contains(reason), "{pointer}: {error}");
+    }
+}

@@ -1,0 +1,31 @@
+//! A change to one of these snapshots is a change of consensus.
+
+use consent_proto::v1 as pb;
+use x_consent::{ErrorCode, StoreRead, keys};
+
+use crate::world::*;
+
+#[test]
+fn keys_and_stored_values() {
+    let mut world = World::sharing(Some(30));
+    world.ok(pb::MsgGrantConsent { restrictions: vec!["EU".into()], ..grant(BIOMETRIC, Some(1)) });
+    world.ok(grant(DOCUMENT, None));
+    world.ok(revoke(DOCUMENT));
+    world.warp(day(2));
+    world.ok(share(BASIC, BANK));
+
+    let line = |(key, value): (Vec<u8>, Vec<u8>)| {
+        let place = if keys::is_derived(&key) { "derived" } else { "merkle " };
+        format!("{place} {}\n        {}\n", hex::encode(key), hex::encode(value))
+    };
+    let entries = world.store.range(&[], &[0xff], usize::MAX).unwrap();
+    insta::assert_snapshot!(entries.into_iter().map(line).collect::<String>());
+}
+
+#[test]
+fn error_numbers() {
+    let codes = (0..200).filter_map(ErrorCode::from_number);
+    insta::assert_snapshot!(
+        codes.map(|code| format!("{} {}\n", code as u32, code.name())).collect::<String>()
+    );
+}

@@ -1,0 +1,11 @@
+//! The module's rules, one test each, through its public interface.
+
+#![allow(clippy::needless_update, clippy::unwrap_used)]
+
+mod consents;
+mod expiry;
+mod gate;
+mod genesis;
+mod layout;
+mod queries;
+mod world;

@@ -1,0 +1,230 @@
+//! A keeper with a clock, and short ways to say each message.
+
+use consent_proto::{QueryRequest, v1 as pb};
+use prost::Message;
+use x_consent::{
+    Address, Block, Error, Event, Genesis, Keeper, MemoryStore, Msg, Period, Timestamp,
+};
+
+pub(crate) const ALICE: Address = Address::from_bytes([0xa1; 20]);
+pub(crate) const BANK: Address = Address::from_bytes([0xba; 20]);
+pub(crate) const CLINIC: Address = Address::from_bytes([0xc1; 20]);
+
+pub(crate) const BASIC: &str = "veid.basic";
+pub(crate) const BIOMETRIC: &str = "veid.biometric";
+pub(crate) const DOCUMENT: &str = "veid.document";
+pub(crate) const HISTORY: &str = "veid.verification_history";
+pub(crate) const SCORE: &str = "veid.trust_score";
+
+pub(crate) fn start() -> Timestamp {
+    "2030-01-01".parse().unwrap()
+}
+
+pub(crate) fn day(days: u16) -> Timestamp {
+    start().saturating_add(Period::from_days(days))
+}
+
+pub(crate) fn just_before(time: Timestamp) -> Timestamp {
+    Timestamp::from_unix_nanos(time.unix_nanos() as i128 - 1).unwrap()
+}
+
+pub(crate) fn person(number: u16) -> Address {
+    let mut bytes = [0; 20];
+    bytes[..2].copy_from_slice(&number.to_be_bytes());
+    Address::from_bytes(bytes)
+}
+
+/// Each event as its type and the values of `keys`.
+pub(crate) fn brief(events: &[Event], keys: &[&str]) -> Vec<String> {
+    let line = |event: &Event| {
+        let values = keys.iter().filter_map(|key| event.get(key));
+        [event.kind.as_str()].into_iter().chain(values).collect::<Vec<_>>().join(" ")
+    };
+    events.iter().map(line).collect()
+}
+
+#[derive(Clone)]
+pub(crate) struct World {
+    pub store: MemoryStore,
+    pub block: Block,
+}
+
+impl World {
+    pub(crate) fn with(change: impl FnOnce(&mut Genesis)) -> Self {
+        let mut genesis = Genesis::default();
+        genesis.add_provider(BANK, "Bank", start()).unwrap();
+        genesis.add_provider(CLINIC, "Clinic", start()).unwrap();
+        change(&mut genesis);
+        let mut store = MemoryStore::default();
+        Keeper::new(&mut store).init_genesis(start(), &genesis).unwrap();
+        Self { store, block: Block::new(1, start()) }
+    }
+
+    pub(crate) fn empty() -> Self {
+        Self::with(|_| {})
+    }
+
+    /// Alice has a wallet that shares with providers.
+    pub(crate) fn new() -> Self {
+        let mut world = Self::empty();
+        world.ok(enroll(ALICE, []));
+        world
+    }
+
+    /// As `new`, and the bank may use her `veid.basic` until that day.
+    pub(crate) fn sharing(until: Option<u16>) -> Self {
+        let mut world = Self::new();
+        world.ok(grant(BASIC, until));
+        world.ok(admit(BASIC, BANK));
+        world
+    }
+
+    pub(crate) fn send(
+        &mut self,
+        message: impl TryInto<Msg, Error = Error>,
+    ) -> Result<Vec<Event>, Error> {
+        let before = self.store.clone();
+        let outcome = Keeper::new(&mut self.store).execute(self.block, &message.try_into()?);
+        assert!(outcome.is_ok() || self.store == before, "a refused message wrote to the store");
+        let listed = |event: &Event| Event::KINDS.contains(&event.kind.as_str());
+        assert!(outcome.iter().flatten().all(listed), "an event is missing from Event::KINDS");
+        outcome
+    }
+
+    #[track_caller]
+    pub(crate) fn ok(&mut self, message: impl TryInto<Msg, Error = Error>) -> Vec<Event> {
+        self.send(message).unwrap()
+    }
+
+    #[track_caller]
+    pub(crate) fn refusal(&mut self, message: impl TryInto<Msg, Error = Error>) -> &'static str {
+        self.send(message).unwrap_err().code().name()
+    }
+
+    /// Moves to a block whose sweep has not reached anyone.
+    pub(crate) fn skip_to(&mut self, time: Timestamp) {
+        self.block = Block::new(self.block.height + 1, time);
+    }
+
+    pub(crate) fn warp(&mut self, time: Timestamp) -> Vec<Event> {
+        self.skip_to(time);
+        Keeper::new(&mut self.store).begin_block(self.block).unwrap()
+    }
+
+    pub(crate) fn query<Q: QueryRequest>(&self, request: Q) -> Result<Q::Response, Error> {
+        let answer =
+            Keeper::new(&self.store).query(self.block, Q::PATH, &request.encode_to_vec())?;
+        Ok(Q::Response::decode(answer.as_slice())?)
+    }
+
+    pub(crate) fn wallet(&self) -> pb::Wallet {
+        self.query(pb::QueryWalletRequest { user_address: ALICE.to_string() })
+            .unwrap()
+            .wallet
+            .unwrap()
+    }
+
+    /// "allowed", or the error, having seen the query and the transaction agree.
+    #[track_caller]
+    pub(crate) fn verdict(&self, share: pb::MsgShareIdentityWithProvider) -> String {
+        let sent =
+            self.clone().send(share.clone()).map_or_else(|error| error.code().name(), |_| "");
+        let pb::MsgShareIdentityWithProvider {
+            provider_address,
+            user_address,
+            scope_id,
+            kind,
+            purpose,
+        } = share;
+        let request = pb::QueryCheckRequest {
+            user_address,
+            scope_id,
+            provider_address,
+            kind,
+            purpose,
+            at: None,
+        };
+        let asked = self.query(request).unwrap();
+        assert_eq!((asked.allowed, asked.error.as_str()), (sent.is_empty(), sent));
+        if asked.allowed { "allowed".into() } else { asked.error }
+    }
+}
+
+pub(crate) fn until(day_number: Option<u16>) -> Option<pb::Expiry> {
+    day_number.map(|number| day(number).into())
+}
+
+pub(crate) fn enroll<const N: usize>(
+    user: Address,
+    consents: [(&str, Option<u16>); N],
+) -> pb::MsgEnroll {
+    let terms = |(scope, days): (&str, _)| pb::ConsentTerms {
+        scope_id: scope.into(),
+        purpose: "KYC".into(),
+        expiry: until(days),
+        restrictions: Vec::new(),
+    };
+    pb::MsgEnroll {
+        user_address: user.to_string(),
+        settings: Some(pb::SettingsUpdate {
+            share_with_providers: Some(true),
+            ..Default::default()
+        }),
+        consents: consents.map(terms).into(),
+    }
+}
+
+pub(crate) fn settings(change: impl FnOnce(&mut pb::SettingsUpdate)) -> pb::MsgUpdateSettings {
+    let mut settings = pb::SettingsUpdate::default();
+    change(&mut settings);
+    pb::MsgUpdateSettings { user_address: ALICE.to_string(), settings: Some(settings) }
+}
+
+/// A message from Alice about a scope, with any further fields.
+macro_rules! about {
+    ($message:ident, $scope:expr $(, $field:ident: $value:expr)*) => {
+        consent_proto::v1::$message {
+            user_address: $crate::world::ALICE.to_string(),
+            scope_id: $scope.into(),
+            $($field: $value,)*
+            ..Default::default()
+        }
+    };
+}
+pub(crate) use about;
+
+pub(crate) fn grant(scope: &str, days: Option<u16>) -> pb::MsgGrantConsent {
+    about!(MsgGrantConsent, scope, purpose: "KYC".into(), expiry: until(days))
+}
+
+pub(crate) fn revoke(scope: &str) -> pb::MsgRevokeConsent {
+    about!(MsgRevokeConsent, scope)
+}
+
+pub(crate) fn refresh(scope: &str, days: Option<u16>) -> pb::MsgRefreshConsent {
+    about!(MsgRefreshConsent, scope, expiry: until(days))
+}
+
+pub(crate) fn expire(scope: &str) -> pb::MsgExpireConsent {
+    about!(MsgExpireConsent, scope, sender: person(9).to_string())
+}
+
+pub(crate) fn admit(scope: &str, provider: Address) -> pb::MsgGrantProvider {
+    about!(MsgGrantProvider, scope, provider_address: provider.to_string())
+}
+
+pub(crate) fn dismiss(scope: &str, provider: Address) -> pb::MsgRevokeProvider {
+    about!(MsgRevokeProvider, scope, provider_address: provider.to_string())
+}
+
+pub(crate) fn share(scope: &str, provider: Address) -> pb::MsgShareIdentityWithProvider {
+    share_as(pb::ShareKind::Unspecified, scope, provider)
+}
+
+pub(crate) fn share_as(
+    kind: pb::ShareKind,
+    scope: &str,
+    provider: Address,
+) -> pb::MsgShareIdentityWithProvider {
+    about!(MsgShareIdentityWithProvider, scope, provider_address: provider.to_string(), kind: kind.into())
+}
