@@ -1,0 +1,78 @@
+//! What holds for the whole chain: its status, scopes and parameters.
+
+use consent_proto::v1 as pb;
+use serde_json::json;
+use x_consent::Period;
+
+use super::Outcome;
+use crate::{
+    failure::Failure,
+    output::{self, moment},
+    session::Session,
+};
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Status {}
+
+impl Status {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let consent_client::Status { chain_id, height, time, app_hash, .. } =
+            session.client.status().await?;
+        let json =
+            json!({ "chain_id": chain_id, "height": height, "time": time, "app_hash": app_hash });
+        Ok(session.report(json, || {
+            let (height, time) = (height.to_string(), moment(time));
+            output::fields([
+                ("Chain", chain_id),
+                ("Height", height),
+                ("Time", time),
+                ("App hash", app_hash),
+            ])
+        }))
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Scopes {}
+
+impl Scopes {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let scopes = session.client.scopes(None).await?;
+        let json = scopes.iter().map(output::proto_json).collect::<Result<Vec<_>, _>>()?;
+        let row = |scope: pb::Scope| {
+            let special = scope.special_category.then(|| "special category".to_owned());
+            let notes =
+                special.into_iter().chain(scope.needs.iter().map(|id| format!("needs {id}")));
+            [scope.scope_id, scope.description, notes.collect::<Vec<_>>().join(", ")]
+        };
+        let text = || output::table(["SCOPE", "DATA", "NOTES"], scopes.into_iter().map(row));
+        Ok(session.report(json!({ "scopes": json }), text))
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Params {}
+
+impl Params {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let params = params(session).await?;
+        let period = |wire: Option<_>| {
+            wire.and_then(|wire: prost_types::Duration| Period::try_from(wire).ok())
+                .unwrap_or_default()
+                .to_string()
+        };
+        Ok(session.report(output::proto_json(&params)?, || {
+            output::fields([
+                ("max_due_per_block", params.max_due_per_block.to_string()),
+                ("legal_period", period(params.legal_period)),
+                ("inactive_period", period(params.inactive_period)),
+                ("dormant_period", period(params.dormant_period)),
+                ("agreement_hash", params.agreement_hash),
+            ])
+        }))
+    }
+}
+
+pub(super) async fn params(session: &Session) -> Result<pb::Params, Failure> {
+    Ok(session.client.query(&pb::QueryParamsRequest {}, None).await?.params.unwrap_or_default())
+}

@@ -1,0 +1,65 @@
+//! `dev`: a devnet's time.
+
+use std::ops::RangeInclusive;
+
+use consent_client::Error as ClientError;
+use x_consent::{Period, Timestamp};
+
+use super::{Outcome, commands};
+use crate::{failure::Failure, session::Session};
+
+commands!(DevCommand {
+    /// Make one block, later. Time cannot go back
+    Warp(Warp) = "dev warp --to 2030-02-01",
+    /// Make blocks
+    Mine(Mine) = "dev mine 10",
+});
+
+#[derive(Debug, clap::Args)]
+#[group(required = true, multiple = false)]
+pub(crate) struct Warp {
+    /// How much later: 90s, 15m, 12h, 30d, 2w, 1y
+    #[arg(value_name = "DURATION")]
+    by: Option<Period>,
+    /// The block's exact time
+    #[arg(long, value_name = "TIME")]
+    to: Option<Timestamp>,
+}
+
+impl Warp {
+    async fn run(self, session: &Session) -> Outcome {
+        let made = match self.to {
+            Some(time) => session.client.warp_to(time).await,
+            None => session.client.warp_by(self.by.unwrap_or_default()).await,
+        };
+        match made {
+            Ok(height) => report(session, height..=height).await,
+            Err(ClientError::Rpc(why)) => Err(Failure::refused("invalid_time", why)),
+            Err(error) => Err(error.into()),
+        }
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Mine {
+    /// How many
+    #[arg(value_name = "N", default_value = "1", value_parser = clap::value_parser!(u64).range(1..))]
+    blocks: u64,
+}
+
+impl Mine {
+    async fn run(self, session: &Session) -> Outcome {
+        report(session, session.client.mine(self.blocks).await?).await
+    }
+}
+
+/// The last block, with the events of them all.
+async fn report(session: &Session, heights: RangeInclusive<u64>) -> Outcome {
+    let mut stream = session.client.events_from(*heights.start());
+    let mut made = stream.next().await?;
+    while made.height < *heights.end() {
+        let earlier = std::mem::replace(&mut made, stream.next().await?).events;
+        made.events.splice(..0, earlier);
+    }
+    Ok(session.block_report(None, &made, &session.names_for_text().await?))
+}

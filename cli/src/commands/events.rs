@@ -1,0 +1,86 @@
+//! `events`: the module's events, past or live.
+
+use clap::builder::PossibleValuesParser;
+use consent_client::BlockEvents;
+use serde_json::{Map, json};
+use x_consent::Event;
+
+use super::Outcome;
+use crate::{
+    failure::Failure,
+    output::{self, Names, Report, moment},
+    session::Session,
+};
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Events {
+    /// Keep printing events as blocks come
+    #[arg(long)]
+    follow: bool,
+    /// Start at this block [default: the first or, with --follow, the next]
+    #[arg(long, value_name = "HEIGHT")]
+    from_height: Option<u64>,
+    /// Only events about this subject
+    #[arg(long, value_name = "WHO")]
+    user: Option<String>,
+    /// Only events of this type. May be repeated
+    #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', ignore_case = true)]
+    #[arg(value_parser = PossibleValuesParser::new(Event::KINDS))]
+    kinds: Vec<String>,
+}
+
+impl Events {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let user = match &self.user {
+            Some(who) => Some(session.address(who).await?.to_string()),
+            None => None,
+        };
+        let wanted = |event: &&Event| {
+            user.as_deref().is_none_or(|user| event.get("user_address") == Some(user))
+                && (self.kinds.is_empty()
+                    || self.kinds.iter().any(|k| k.eq_ignore_ascii_case(&event.kind)))
+        };
+        let names = session.names_for_text().await?;
+        let (first, tip) = session.client.heights().await?.into_inner();
+        let start =
+            self.from_height.unwrap_or(if self.follow { tip + 1 } else { first }).max(first);
+        if self.follow && !session.json {
+            output::note(&format!("Following from block {start}. Ctrl-C stops."));
+        }
+
+        let mut stream = session.client.events_from(start);
+        while self.follow || stream.next_height() <= tip {
+            let block = stream
+                .next()
+                .await
+                .map_err(|error| interrupted(error.into(), stream.next_height()))?;
+            for event in block.events.iter().filter(wanted) {
+                if !output::print_line(&line(session, &block, event, &names))? {
+                    return Ok(Report::DONE);
+                }
+            }
+        }
+        Ok(Report::DONE)
+    }
+}
+
+fn interrupted(mut failure: Failure, next_height: u64) -> Failure {
+    if failure.name == "chain_reset" {
+        return failure;
+    }
+    failure.message += &format!("; to miss nothing, resume with --from-height {next_height}");
+    failure.with("next_height", next_height)
+}
+
+fn line(session: &Session, block: &BlockEvents, event: &Event, names: &Names) -> String {
+    if session.json {
+        let mut fields = Map::from_iter([
+            ("height".into(), json!(block.height)),
+            ("time".into(), json!(block.time)),
+        ]);
+        fields.extend(output::event_json(event));
+        return output::json_line(&fields.into());
+    }
+    let (kind, sentence) = (output::plain(&event.kind), output::describe(event, block.time, names));
+    format!("{:>5}  {}  {kind:<20}  {sentence}", block.height, moment(block.time))
+}

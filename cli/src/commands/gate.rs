@@ -1,0 +1,128 @@
+//! `share` and `check`: the gate as a transaction and as a query.
+
+use consent_proto::v1 as pb;
+use serde_json::json;
+use x_consent::Timestamp;
+
+use super::Outcome;
+use crate::{
+    failure::{self, Failure},
+    flags::{HeightFlag, ScopeFlag},
+    output::{moment, plain, wire_time},
+    session::Session,
+};
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum Kind {
+    Data,
+    Verification,
+    DerivedFeatures,
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Share {
+    /// The subject, by address or key name
+    #[arg(long, value_name = "WHO")]
+    user: String,
+    #[command(flatten)]
+    scope: ScopeFlag,
+    /// What the provider takes
+    #[arg(long, default_value = "data")]
+    kind: Kind,
+    /// What it is for. If given, it must be the grant's purpose
+    #[arg(long, value_name = "TEXT")]
+    purpose: Option<String>,
+}
+
+impl Share {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let message = self.to_wire(session).await?;
+        session
+            .send(|provider_address| pb::MsgShareIdentityWithProvider {
+                provider_address,
+                ..message
+            })
+            .await
+    }
+
+    /// The message, but for its provider.
+    async fn to_wire(
+        &self,
+        session: &Session,
+    ) -> Result<pb::MsgShareIdentityWithProvider, Failure> {
+        let kind = match self.kind {
+            Kind::Data => pb::ShareKind::Data,
+            Kind::Verification => pb::ShareKind::Verification,
+            Kind::DerivedFeatures => pb::ShareKind::DerivedFeatures,
+        };
+        Ok(pb::MsgShareIdentityWithProvider {
+            user_address: session.address(&self.user).await?.to_string(),
+            scope_id: self.scope.id.clone(),
+            kind: kind.into(),
+            purpose: self.purpose.clone().unwrap_or_default(),
+            ..Default::default()
+        })
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Check {
+    #[command(flatten)]
+    share: Share,
+    /// The provider, by address or key name [default: --from]
+    #[arg(long, value_name = "WHO")]
+    provider: Option<String>,
+    #[command(flatten)]
+    block: HeightFlag,
+    /// Answer as of this time, past or future, from the last block before it
+    #[arg(long, value_name = "TIME")]
+    at: Option<Timestamp>,
+}
+
+impl Check {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let share = self.share.to_wire(session).await?;
+        let provider = session.address_or_own(self.provider.as_deref(), "--provider").await?;
+        let request = pb::QueryCheckRequest {
+            user_address: share.user_address,
+            scope_id: share.scope_id,
+            provider_address: provider.to_string(),
+            kind: share.kind,
+            purpose: share.purpose,
+            at: self.at.map(Into::into),
+        };
+        let verdict = session.client.query(&request, self.height(session).await?).await?;
+
+        let time = wire_time(verdict.time);
+        let mut json =
+            json!({ "allowed": verdict.allowed, "height": verdict.height, "time": time });
+        if verdict.allowed {
+            (json["purpose"], json["restrictions"]) =
+                (json!(verdict.purpose), json!(verdict.restrictions));
+        } else {
+            (json["error"], json["message"]) = (json!(verdict.error), json!(verdict.message));
+        }
+        Ok(session.report(json, || explain(&verdict)).denied_if(!verdict.allowed))
+    }
+
+    async fn height(&self, session: &Session) -> Result<Option<u64>, Failure> {
+        let (None, Some(at)) = (self.block.height, self.at) else { return Ok(self.block.height) };
+        let too_early =
+            || Failure::refused("invalid_time", format!("the node has no block as early as {at}"));
+        session.client.height_at(at).await?.ok_or_else(too_early).map(Some)
+    }
+}
+
+fn explain(verdict: &pb::QueryCheckResponse) -> String {
+    let mut lines = Vec::new();
+    if verdict.allowed {
+        lines.push(format!("allowed, for \"{}\"", verdict.purpose));
+        lines.extend(verdict.restrictions.iter().map(|text| format!("Restriction: {text}")));
+    } else {
+        lines.push(format!("denied: {}: {}", verdict.error, verdict.message));
+        lines.extend(failure::advice(&verdict.error).map(str::to_owned));
+    }
+    let time = wire_time(verdict.time).map(moment).unwrap_or_default();
+    lines.push(format!("As of block {}, {time}", verdict.height));
+    lines.iter().map(|line| plain(line) + "\n").collect()
+}

@@ -1,0 +1,47 @@
+//! `history`: a subject's audit trail.
+
+use consent_proto::v1 as pb;
+use serde_json::json;
+use x_consent::{Address, Event, Timestamp};
+
+use super::Outcome;
+use crate::{
+    flags::{HeightFlag, UserFlag},
+    output::{self, Names, moment, wire_time},
+    session::Session,
+};
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct History {
+    #[command(flatten)]
+    user: UserFlag,
+    #[command(flatten)]
+    block: HeightFlag,
+}
+
+impl History {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let user = self.user.resolve(session).await?;
+        let trail = session.client.audit_trail(user, self.block.height).await?;
+        let entries = trail.iter().map(output::proto_json).collect::<Result<Vec<_>, _>>()?;
+        let names = session.names_for_text().await?;
+        Ok(session.report(json!({ "user_address": user, "entries": entries }), || {
+            let rows = trail.into_iter().map(|entry| row(user, entry, &names));
+            output::table(["#", "BLOCK", "TIME", "BY", "WHAT"], rows)
+        }))
+    }
+}
+
+fn row(user: Address, entry: pb::AuditEntry, names: &Names) -> [String; 5] {
+    let time = wire_time(entry.time).unwrap_or(Timestamp::EPOCH);
+    let mut event = Event::new(entry.action).with("user_address", user);
+    event.attributes.extend(entry.details);
+    let actor = if entry.actor.is_empty() { "time" } else { names.of(&entry.actor) };
+    [
+        entry.sequence.to_string(),
+        entry.height.to_string(),
+        moment(time),
+        actor.to_owned(),
+        output::describe(&event, time, names),
+    ]
+}

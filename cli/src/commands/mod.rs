@@ -1,0 +1,128 @@
+//! The commands. Each file holds a few, with their flags.
+
+mod chain;
+mod consents;
+mod dev;
+mod events;
+mod gate;
+mod history;
+mod keys;
+mod providers;
+mod show;
+mod wallet;
+
+use crate::{failure::Failure, output::Report, session::Session};
+
+pub(crate) type Outcome = Result<Report, Failure>;
+
+/// Declares commands with an example each, and dispatches to their `run`.
+macro_rules! commands {
+    ($name:ident { $($(#[$about:meta])* $variant:ident($args:ty) = $example:literal,)* }) => {
+        #[derive(Debug, clap::Subcommand)]
+        pub(crate) enum $name {$(
+            $(#[$about])*
+            #[command(after_help = concat!("Example:\n  consent ", $example))]
+            $variant($args),
+        )*}
+
+        impl $name {
+            pub(crate) async fn run(self, session: &$crate::session::Session) -> $crate::commands::Outcome {
+                match self {
+                    $(Self::$variant(args) => Box::pin(args.run(session)).await,)*
+                }
+            }
+        }
+    };
+}
+use commands;
+
+commands!(Command {
+    /// Create your wallet, with its first consents
+    Enroll(wallet::Enroll) = "enroll --from alice --share-with-providers --consent-basic --consent-purpose KYC",
+    /// Change your sharing flags or your global expiry
+    Settings(wallet::Settings) = "settings --from alice --share-for-verification --global-expires-in 2y",
+    /// Consent to a scope
+    Grant(consents::Grant) = "grant --from alice --scope veid.basic --purpose 'KYC for a lease' --expires-in 30d",
+    /// Change the purpose, expiry or restrictions of an active consent
+    Modify(consents::Modify) = "modify --from alice --scope veid.basic --restriction 'EU processing only'",
+    /// Renew an active consent
+    Refresh(consents::Refresh) = "refresh --from alice --scope veid.basic --expires-in 1y",
+    /// Withdraw a consent, and those that need it
+    Revoke(consents::Revoke) = "revoke --from alice --scope veid.basic --reason 'moved away'",
+    /// Withdraw every consent
+    RevokeAll(consents::RevokeAll) = "revoke-all --from alice",
+    /// Let one provider use a scope that you consent to
+    GrantProvider(providers::GrantProvider) = "grant-provider --from alice --scope veid.basic --provider bank",
+    /// End one provider's grant
+    RevokeProvider(providers::RevokeProvider) = "revoke-provider --from alice --scope veid.basic --provider bank",
+    /// As a provider, use a subject's data. The chain records it, or refuses
+    Share(gate::Share) = "share --from bank --user alice --scope veid.basic",
+    /// Ask whether a share would be allowed, and record nothing
+    Check(gate::Check) = "check --user alice --scope veid.basic --provider bank",
+    /// Settle a consent that is past its deadline, ahead of the queue
+    Expire(consents::Expire) = "expire --from bob --user alice --scope veid.basic",
+    /// Show a wallet: its settings, consents and providers
+    Show(show::Show) = "show --user alice --prove",
+    /// List who has access to a subject's data
+    Providers(show::Providers) = "providers --user alice",
+    /// Show a subject's audit trail
+    History(history::History) = "history --user alice",
+    /// List the chain's events, or follow them
+    Events(events::Events) = "events --follow --user alice --type ConsentRevoked",
+    /// List the scopes
+    Scopes(chain::Scopes) = "scopes",
+    /// Show the chain's parameters
+    Params(chain::Params) = "params",
+    /// Register as a provider, or look providers up
+    #[command(subcommand)]
+    Provider(providers::ProviderCommand) = "provider list",
+    /// Manage your keys
+    #[command(subcommand)]
+    Keys(keys::KeysCommand) = "keys add dana",
+    /// Show the chain's height, time and app hash
+    Status(chain::Status) = "status --json",
+    /// Control a devnet's time
+    #[command(subcommand)]
+    Dev(dev::DevCommand) = "dev warp 30d",
+    /// Print a completion script for your shell
+    Completions(Completions) = "completions bash",
+});
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Completions {
+    /// The shell
+    shell: clap_complete::Shell,
+}
+
+impl Completions {
+    async fn run(self, session: &Session) -> Outcome {
+        let mut script = Vec::new();
+        let mut cli = <crate::Cli as clap::CommandFactory>::command();
+        clap_complete::generate(self.shell, &mut cli, "consent", &mut script);
+        let script = String::from_utf8_lossy(&script);
+        Ok(session.report(serde_json::json!({ "script": script }), || script.to_string()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::{CommandFactory, Parser};
+
+    use crate::Cli;
+
+    #[test]
+    fn every_command_has_an_example_of_itself_that_parses() {
+        fn visit(command: &clap::Command, path: &str) {
+            for sub in command.get_subcommands() {
+                let path = format!("{path} {}", sub.get_name());
+                let help = sub.get_after_help().map(ToString::to_string).unwrap_or_default();
+                let example = help.lines().last().unwrap_or_default().trim();
+                assert!(example.starts_with(&path), "{path}: {example:?}");
+                Cli::try_parse_from(shlex::split(example).unwrap()).unwrap();
+                visit(sub, &path);
+            }
+        }
+        Cli::command().debug_assert();
+        visit(&Cli::command(), "consent");
+    }
+}

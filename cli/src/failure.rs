@@ -1,0 +1,150 @@
+//! What went wrong, what to do about it, and the exit code.
+
+use std::{
+    fmt::Display,
+    io::{self, Write},
+    process::ExitCode,
+};
+
+use consent_client::{Error as ClientError, KeyError, KeyringError};
+use serde_json::{Map, Value};
+
+use crate::output::{self, plain};
+
+const REFUSED: u8 = 1;
+const USAGE: u8 = 2;
+const UNREACHABLE: u8 = 3;
+
+#[derive(Debug)]
+pub(crate) struct Failure {
+    pub name: &'static str,
+    pub message: String,
+    exit_code: u8,
+    /// Further fields for `--json`.
+    details: Map<String, Value>,
+}
+
+impl Failure {
+    pub(crate) fn refused(name: &'static str, message: impl Display) -> Self {
+        Self { name, message: message.to_string(), exit_code: REFUSED, details: Map::new() }
+    }
+
+    pub(crate) fn usage(message: impl Display) -> Self {
+        Self::misuse("usage", message)
+    }
+
+    /// Wrong usage that has a name of its own.
+    pub(crate) fn misuse(name: &'static str, message: impl Display) -> Self {
+        Self { exit_code: USAGE, ..Self::refused(name, message) }
+    }
+
+    fn unreachable(name: &'static str, message: impl Display) -> Self {
+        Self { exit_code: UNREACHABLE, ..Self::refused(name, message) }
+    }
+
+    pub(crate) fn with(mut self, key: &str, value: impl Into<Value>) -> Self {
+        self.details.insert(key.to_owned(), value.into());
+        self
+    }
+
+    pub(crate) fn print(self, json: bool) -> ExitCode {
+        // There is nowhere left to report a failure to print.
+        let _ = if json {
+            let mut fields = Map::from_iter([
+                ("error".to_owned(), self.name.into()),
+                ("message".to_owned(), self.message.into()),
+            ]);
+            fields.extend(self.details);
+            writeln!(io::stdout(), "{}", output::json_line(&fields.into()))
+        } else {
+            let advice = advice(self.name).map(|advice| format!("\n{advice}")).unwrap_or_default();
+            writeln!(io::stderr(), "error: {}: {}{advice}", self.name, plain(&self.message))
+        };
+        self.exit_code.into()
+    }
+}
+
+/// What to do next about an error.
+pub(crate) fn advice(error: &str) -> Option<&'static str> {
+    Some(match error {
+        "wallet_not_found" => "The subject creates one with `consent enroll`.",
+        "wallet_exists" => "Change it with `consent settings` or `consent grant`.",
+        "unknown_scope" => "`consent scopes` lists them.",
+        "consent_not_granted" => "The subject consents with `consent grant`.",
+        "consent_expired" => "Expiry is final. The subject consents afresh with `consent grant`.",
+        "provider_not_authorized" => {
+            "The subject lets a provider in with `consent grant-provider`."
+        }
+        "sharing_disabled" => "The subject turns it on with `consent settings`.",
+        "purpose_mismatch" => "State the grant's purpose, or ask the subject for a new grant.",
+        "dependency_not_met" => "Grant that scope first.",
+        "invalid_purpose" => "Say why the data may be used, with --purpose or --consent-purpose.",
+        "invalid_expiry" => "`consent status` shows the chain's time; --expires-in counts from it.",
+        "not_yet_expired" => "Only the subject can end it early, with `consent revoke`.",
+        "provider_not_registered" => "The provider first runs `consent provider register`.",
+        "agreement_mismatch" => "`consent provider agreement` shows the agreement.",
+        "unknown_key" => "`consent keys list` shows your keys, and `consent keys add` makes one.",
+        "node_unreachable" => "Start one with `consentd devnet`, or name one with --node.",
+        "unconfirmed" => "Look with `consent history` before you send it again.",
+        _ => return None,
+    })
+}
+
+impl From<ClientError> for Failure {
+    fn from(error: ClientError) -> Self {
+        match &error {
+            ClientError::Refused(refusal) => {
+                let failure = Self::refused(refusal.name, &error);
+                match &refusal.recorded {
+                    Some((hash, height)) => {
+                        failure.with("tx_hash", &**hash).with("height", *height)
+                    }
+                    None => failure,
+                }
+            }
+            ClientError::InvalidUrl(_) => Self::usage(error),
+            ClientError::Unreachable { .. } => Self::unreachable("node_unreachable", error),
+            ClientError::Unconfirmed { .. } => Self::unreachable("unconfirmed", error),
+            ClientError::BadProof(_) => Self::refused("invalid_proof", error),
+            ClientError::ChainReset(_) => Self::refused("chain_reset", error),
+            ClientError::NotADevnet => Self::refused("not_a_devnet", error),
+            ClientError::BadAnswer(_) => Self::refused("bad_answer", error),
+            _ => Self::refused("node_refused", error),
+        }
+    }
+}
+
+impl From<KeyringError> for Failure {
+    fn from(error: KeyringError) -> Self {
+        match error {
+            KeyringError::InvalidName(_) | KeyringError::EmptyPassphrase => Self::usage(error),
+            KeyringError::NotFound(_) => Self::misuse("unknown_key", error),
+            KeyringError::Exists(_) => Self::refused("key_exists", error),
+            KeyringError::WrongPassphrase(_) => Self::refused("wrong_passphrase", error),
+            _ => Self::refused("keyring", error),
+        }
+    }
+}
+
+impl From<KeyError> for Failure {
+    fn from(error: KeyError) -> Self {
+        Self::refused("invalid_mnemonic", error)
+    }
+}
+
+/// A value that the module's own parser refuses before anything is sent.
+impl From<x_consent::Error> for Failure {
+    fn from(error: x_consent::Error) -> Self {
+        Self::misuse(error.code().name(), error)
+    }
+}
+
+impl From<clap::Error> for Failure {
+    fn from(error: clap::Error) -> Self {
+        let cause = std::error::Error::source(&error).and_then(|cause| cause.downcast_ref());
+        let name = cause.map_or("usage", |cause: &x_consent::Error| cause.code().name());
+        let text = error.to_string();
+        let first = text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
+        Self::misuse(name, first.split_whitespace().collect::<Vec<_>>().join(" "))
+    }
+}

@@ -1,0 +1,65 @@
+//! `consent`: the command line for a consent chain.
+
+mod commands;
+mod failure;
+mod flags;
+mod output;
+mod secrets;
+mod session;
+
+use std::{path::PathBuf, process::ExitCode};
+
+use clap::Parser;
+
+use crate::{commands::Command, failure::Failure, output::Report, session::Session};
+
+const EXAMPLES: &str = "\
+Examples, with `consentd devnet` running:
+  consent enroll --from alice --share-with-providers
+  consent grant --from alice --scope veid.basic --purpose KYC --expires-in 30d
+  consent grant-provider --from alice --scope veid.basic --provider bank
+  consent share --from bank --user alice --scope veid.basic
+
+Exit codes: 0 done or allowed, 1 refused or denied, 2 wrong usage, 3 the node cannot be reached.";
+
+/// Grant, check and withdraw consent on a consent chain.
+#[derive(Debug, Parser)]
+#[command(name = "consent", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    globals: Globals,
+}
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Everywhere")]
+struct Globals {
+    /// The node's RPC
+    #[arg(long, global = true, env = "CONSENT_NODE", value_name = "URL")]
+    #[arg(default_value = "http://127.0.0.1:26657")]
+    node: String,
+    /// Where the keyring is [default: ~/.consent]
+    #[arg(long, global = true, env = "CONSENT_HOME", value_name = "DIR")]
+    home: Option<PathBuf>,
+    /// The key that signs. A devnet knows alice, bob, carol, bank, clinic, authority and custodian
+    #[arg(long, global = true, value_name = "KEY")]
+    from: Option<String>,
+    /// Print one JSON object
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> ExitCode {
+    let Cli { command, globals } = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) if error.use_stderr() && std::env::args_os().any(|arg| arg == "--json") => {
+            return Failure::from(error).print(true);
+        }
+        Err(error) => error.exit(),
+    };
+    let json = globals.json;
+    let outcome = async { command.run(&Session::new(globals)?).await };
+    outcome.await.and_then(Report::print).unwrap_or_else(|failure| failure.print(json))
+}

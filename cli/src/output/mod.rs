@@ -1,0 +1,165 @@
+//! Text for people and JSON for programs. Text from the chain is never trusted with the terminal.
+
+mod events;
+mod time;
+
+use std::{
+    collections::BTreeMap,
+    io::{self, Write},
+    process::ExitCode,
+};
+
+use comfy_table::{Table, presets};
+pub(crate) use events::{block_json, block_text, describe, event_json};
+use prost::Name;
+use prost_reflect::{DynamicMessage, SerializeOptions};
+use serde_json::Value;
+pub(crate) use time::{moment, relative, wire_time};
+use x_consent::Address;
+
+use crate::failure::Failure;
+
+/// A command's output. A denial is an answer too, and goes to stdout with exit code 1.
+#[derive(Debug)]
+pub(crate) struct Report {
+    body: Option<Body>,
+    denied: bool,
+}
+
+#[derive(Debug)]
+enum Body {
+    Json(Value),
+    Text(String),
+}
+
+impl Report {
+    /// For a command that has printed as it went.
+    pub(crate) const DONE: Self = Self { body: None, denied: false };
+
+    pub(crate) fn json(json: Value) -> Self {
+        Self { body: Some(Body::Json(json)), denied: false }
+    }
+
+    pub(crate) fn text(text: String) -> Self {
+        Self { body: Some(Body::Text(text)), denied: false }
+    }
+
+    pub(crate) fn denied_if(self, denied: bool) -> Self {
+        Self { denied, ..self }
+    }
+
+    pub(crate) fn print(self) -> Result<ExitCode, Failure> {
+        match self.body {
+            Some(Body::Json(json)) => print_line(&json_line(&json))?,
+            Some(Body::Text(text)) => print_line(text.trim_end())?,
+            None => true,
+        };
+        Ok(if self.denied { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+    }
+}
+
+/// Returns false once the reader has gone, as `head` does.
+pub(crate) fn print_line(line: &str) -> Result<bool, Failure> {
+    match writeln!(io::stdout(), "{line}") {
+        Ok(()) => Ok(true),
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(false),
+        Err(error) => Err(Failure::refused("io", format!("cannot write the output: {error}"))),
+    }
+}
+
+/// A remark for the person, which leaves stdout alone.
+pub(crate) fn note(text: &str) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+/// Characters that a terminal obeys, or that reorder the text around them.
+fn is_unsafe(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+fn escape(text: &str, escaped: impl Fn(char) -> String) -> String {
+    text.chars().map(|c| if is_unsafe(c) { escaped(c) } else { c.into() }).collect()
+}
+
+/// One line that shows `text` and does nothing else.
+pub(crate) fn plain(text: &str) -> String {
+    escape(text, |c| c.escape_default().to_string())
+}
+
+pub(crate) fn json_line(json: &Value) -> String {
+    escape(&json.to_string(), |c| format!("\\u{:04x}", c as u32))
+}
+
+/// A message under its protobuf field names, with integers as numbers and defaults written out.
+pub(crate) fn proto_json<M: Name>(message: &M) -> Result<Value, Failure> {
+    let options = SerializeOptions::new()
+        .use_proto_field_name(true)
+        .stringify_64_bit_integers(false)
+        .skip_default_fields(false);
+    let json = consent_proto::descriptors()
+        .get_message_by_name(&M::full_name())
+        .and_then(|kind| DynamicMessage::decode(kind, message.encode_to_vec().as_slice()).ok())
+        .and_then(|message| {
+            message.serialize_with_options(serde_json::value::Serializer, &options).ok()
+        });
+    json.ok_or_else(|| {
+        Failure::refused("bad_answer", format!("the node's {} has no JSON form", M::NAME))
+    })
+}
+
+/// Aligned columns. Every cell is made [`plain`].
+pub(crate) fn table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let mut table = Table::new();
+    table.load_preset(presets::NOTHING);
+    if header.iter().any(|title| !title.is_empty()) {
+        table.set_header(header);
+    }
+    table.add_rows(rows.into_iter().map(|row| row.map(|cell| plain(&cell))));
+    for column in table.column_iter_mut() {
+        column.set_padding((0, 2));
+    }
+    table.trim_fmt()
+}
+
+/// Labels and their values, one a line.
+pub(crate) fn fields<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> String {
+    table(["", ""], rows.into_iter().map(|(label, value)| [label.to_owned(), value]))
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Names(BTreeMap<Address, String>);
+
+impl Names {
+    pub(crate) fn get(&self, address: Address) -> Option<&str> {
+        self.0.get(&address).map(String::as_str)
+    }
+
+    /// The name of an address, or the address itself.
+    pub(crate) fn of<'a>(&'a self, address: &'a str) -> &'a str {
+        address.parse().ok().and_then(|address| self.get(address)).unwrap_or(address)
+    }
+}
+
+impl FromIterator<(Address, String)> for Names {
+    fn from_iter<I: IntoIterator<Item = (Address, String)>>(names: I) -> Self {
+        Self(names.into_iter().collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_cannot_drive_the_terminal_and_json_keeps_its_value() {
+        let text = "é\u{1b}[2J\n\u{9b}\u{202e}";
+        assert_eq!(plain(text), r"é\u{1b}[2J\n\u{9b}\u{202e}");
+        let line = json_line(&text.into());
+        assert_eq!(line, r#""é\u001b[2J\n\u009b\u202e""#);
+        assert_eq!(serde_json::from_str::<String>(&line).unwrap(), text);
+    }
+}

@@ -1,0 +1,55 @@
+//! Asking for passphrases and mnemonics. Neither is ever taken from an argument.
+
+use std::{
+    io::{self, IsTerminal},
+    path::Path,
+};
+
+use consent_client::{Mnemonic, text_file};
+use zeroize::Zeroizing;
+
+use crate::failure::Failure;
+
+const PASSPHRASE_VARIABLE: &str = "CONSENT_PASSPHRASE";
+const MAX_MNEMONIC_BYTES: u64 = 16 << 10;
+
+pub(crate) fn passphrase(key: &str) -> Result<Zeroizing<String>, Failure> {
+    from_environment().map_or_else(|| ask(&format!("Passphrase for {key}")), Ok)
+}
+
+pub(crate) fn new_passphrase(key: &str) -> Result<Zeroizing<String>, Failure> {
+    if let Some(passphrase) = from_environment() {
+        return Ok(passphrase);
+    }
+    let passphrase = ask(&format!("New passphrase for {key}"))?;
+    if ask("The same again")? != passphrase {
+        return Err(Failure::usage("the two passphrases differ"));
+    }
+    Ok(passphrase)
+}
+
+/// From the file, or else from the terminal or standard input.
+pub(crate) fn mnemonic(file: Option<&Path>) -> Result<Mnemonic, Failure> {
+    let text = match file {
+        Some(path) => text_file::read(path, MAX_MNEMONIC_BYTES),
+        None if io::stdin().is_terminal() => rpassword::prompt_password("Mnemonic: "),
+        None => text_file::read_from(io::stdin(), MAX_MNEMONIC_BYTES),
+    };
+    let unreadable = |error| Failure::refused("io", format!("cannot read the mnemonic: {error}"));
+    Ok(Zeroizing::new(text.map_err(unreadable)?).parse()?)
+}
+
+fn from_environment() -> Option<Zeroizing<String>> {
+    std::env::var(PASSPHRASE_VARIABLE).ok().map(Zeroizing::new)
+}
+
+/// A script must fail at once, and not hang on a prompt that no one sees.
+fn ask(prompt: &str) -> Result<Zeroizing<String>, Failure> {
+    let attended = io::stdin().is_terminal() || io::stderr().is_terminal();
+    let answer = attended.then(|| rpassword::prompt_password(format!("{prompt}: ")).ok()).flatten();
+    answer.map(Zeroizing::new).ok_or_else(|| {
+        let why =
+            format!("there is no terminal to ask for a passphrase; set {PASSPHRASE_VARIABLE}");
+        Failure::misuse("passphrase_needed", why)
+    })
+}

@@ -1,0 +1,147 @@
+//! What every command works with: the node, the keys, and the form of its output.
+
+use std::collections::BTreeMap;
+
+use consent_client::{BlockEvents, Client, Key, Keyring, KeyringError, Tx, devnet};
+use prost::Name;
+use serde_json::Value;
+use x_consent::Address;
+
+use crate::{
+    Globals,
+    failure::Failure,
+    output::{self, Names, Report},
+    secrets,
+};
+
+pub(crate) struct Session {
+    pub client: Client,
+    pub keyring: Keyring,
+    pub json: bool,
+    from: Option<String>,
+}
+
+impl Session {
+    pub(crate) fn new(Globals { node, home, from, json }: Globals) -> Result<Self, Failure> {
+        let home = home.or_else(|| Some(std::env::home_dir()?.join(".consent")));
+        let home = home.ok_or_else(|| Failure::usage("there is no home directory; give --home"))?;
+        Ok(Self {
+            client: Client::new(&node)?,
+            keyring: Keyring::new(home.join("keys")),
+            json,
+            from,
+        })
+    }
+
+    /// An address, a key in the keyring, or a devnet's account, in that order.
+    pub(crate) async fn address(&self, who: &str) -> Result<Address, Failure> {
+        let not_an_address = match who.parse() {
+            Ok(address) => return Ok(address),
+            Err(error) => Failure::from(error),
+        };
+        match self.keyring.address(who) {
+            Ok(Some(address)) => Ok(address),
+            Ok(None) if who.to_lowercase().starts_with("consent1") => Err(not_an_address),
+            Ok(None) => Ok(self.devnet_key(who).await?.address()),
+            Err(KeyringError::InvalidName(_)) => Err(not_an_address),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// The account that `flag` names, or else the one in `--from`.
+    pub(crate) async fn address_or_own(
+        &self,
+        who: Option<&str>,
+        flag: &str,
+    ) -> Result<Address, Failure> {
+        let missing = || Failure::usage(format!("give {flag} or --from"));
+        self.address(who.or(self.from.as_deref()).ok_or_else(missing)?).await
+    }
+
+    pub(crate) async fn signer(&self) -> Result<Key, Failure> {
+        let from = self.from.as_deref();
+        let from = from.ok_or_else(|| Failure::usage("give --from, the key that signs"))?;
+        let address = self.address(from).await?;
+        let name = match from.parse::<Address>() {
+            Ok(_) => self.names().await?.get(address).unwrap_or(from).to_owned(),
+            Err(_) => from.to_owned(),
+        };
+        match self.keyring.address(&name) {
+            Ok(Some(_)) => Ok(self.keyring.unlock(&name, &secrets::passphrase(&name)?)?),
+            _ => self.devnet_key(&name).await,
+        }
+    }
+
+    async fn devnet_key(&self, name: &str) -> Result<Key, Failure> {
+        let unknown =
+            |why| Failure::misuse("unknown_key", format!("there is no key named {name}{why}"));
+        let key = devnet::account(name).ok_or_else(|| unknown(""))?;
+        if !self.client.is_devnet().await? {
+            return Err(unknown(", as this chain is not a devnet"));
+        }
+        Ok(key)
+    }
+
+    /// The names by which this user knows addresses.
+    pub(crate) async fn names(&self) -> Result<Names, Failure> {
+        let mut by_name = BTreeMap::new();
+        if self.client.is_devnet().await? {
+            let account =
+                |name: &&str| Some(((*name).to_owned(), devnet::account(name)?.address()));
+            by_name.extend(devnet::ACCOUNTS.iter().filter_map(account));
+        }
+        // Names only adorn the output, so a damaged key file is left for `keys` to report.
+        by_name.extend(self.keyring.list().unwrap_or_default());
+        Ok(by_name.into_iter().map(|(name, address)| (address, name)).collect())
+    }
+
+    /// Signs the message that `build` makes from the signer's address, and waits for its block.
+    pub(crate) async fn send<M: Name>(
+        &self,
+        build: impl FnOnce(String) -> M,
+    ) -> Result<Report, Failure> {
+        let key = self.signer().await?;
+        // Asked first, so that nothing can fail between a commit and its report.
+        let names = self.names_for_text().await?;
+        let message = build(key.address().to_string());
+        let committed = self.client.submit(&key, &Tx::new(&message)).await?;
+        Ok(self.block_report(Some(&committed.hash), &committed.block, &names))
+    }
+
+    /// A height whose state a header attests, and whether a block had to be mined for that.
+    pub(crate) async fn attested_height(&self, asked: Option<u64>) -> Result<(u64, bool), Failure> {
+        let tip = *self.client.heights().await?.end();
+        let height = asked.unwrap_or(tip);
+        if height != tip {
+            return Ok((height, false));
+        }
+        let mine = self.client.is_devnet().await?;
+        if mine {
+            let mined = *self.client.mine(1).await?.end();
+            output::note(&format!(
+                "Mined block {mined}: a proof needs the header after its state."
+            ));
+        } else {
+            self.client.await_block(height + 1).await?;
+        }
+        Ok((height, mine))
+    }
+
+    pub(crate) fn block_report(
+        &self,
+        hash: Option<&str>,
+        block: &BlockEvents,
+        names: &Names,
+    ) -> Report {
+        self.report(output::block_json(hash, block), || output::block_text(hash, block, names))
+    }
+
+    /// As [`Self::names`], but free under `--json`, which shows addresses.
+    pub(crate) async fn names_for_text(&self) -> Result<Names, Failure> {
+        if self.json { Ok(Names::default()) } else { self.names().await }
+    }
+
+    pub(crate) fn report(&self, json: Value, text: impl FnOnce() -> String) -> Report {
+        if self.json { Report::json(json) } else { Report::text(text()) }
+    }
+}

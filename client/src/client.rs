@@ -1,0 +1,205 @@
+//! The connection to a node, and what can be read through it.
+
+use std::time::Duration;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use consent_proto::QueryRequest;
+use cosmos_sdk_proto::cosmos::auth::v1beta1::{
+    BaseAccount, QueryAccountRequest, QueryAccountResponse,
+};
+use prost::Message;
+use reqwest::Url;
+use tendermint::block::{Header, Height};
+use tendermint_rpc::{
+    Client as _, HttpClient, endpoint::abci_query::AbciQuery, error::ErrorDetail,
+};
+use tokio::sync::OnceCell;
+use x_consent::{Address, Timestamp};
+
+use crate::{Error, Refusal, devnet};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+pub(crate) const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
+/// Shorter than a node keeps an idle connection, so that no request goes out on a closing one.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// The newest block that a node has committed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Status {
+    /// The chain's id.
+    pub chain_id: String,
+    /// The block's height.
+    pub height: u64,
+    /// The block's time.
+    pub time: Timestamp,
+    /// The hash of the state after that block, in upper-case hex. The next header will carry it.
+    pub app_hash: String,
+}
+
+#[derive(Clone, Debug)]
+struct Identity {
+    chain_id: String,
+    is_devnet: bool,
+}
+
+/// A node, over HTTP.
+#[derive(Clone, Debug)]
+pub struct Client {
+    pub(crate) url: Url,
+    pub(crate) http: reqwest::Client,
+    pub(crate) rpc: HttpClient,
+    identity: OnceCell<Identity>,
+}
+
+impl Client {
+    /// A client for `http://`, `https://` or `tcp://` and a host, or a bare `host:port`.
+    /// Nothing is sent yet.
+    pub fn new(url: &str) -> Result<Self, Error> {
+        let invalid = || Error::InvalidUrl(url.to_owned());
+        let url = match url.split_once("://").unwrap_or(("http", url)) {
+            ("http" | "tcp", rest) => Url::parse(&format!("http://{rest}")),
+            _ => Url::parse(url),
+        };
+        let url = url.map_err(|_| invalid())?;
+        let mut http = reqwest::Client::builder()
+            .connect_timeout(CONNECT_TIMEOUT)
+            .timeout(REQUEST_TIMEOUT)
+            .pool_idle_timeout(IDLE_TIMEOUT)
+            .tls_built_in_root_certs(url.scheme() == "https");
+        if matches!(url.host_str(), Some("127.0.0.1" | "localhost" | "[::1]")) {
+            http = http.no_proxy();
+        }
+        let http = http.build().map_err(|_| invalid())?;
+        let rpc = url.as_str().parse().map_err(|_| invalid())?;
+        let rpc = HttpClient::builder(rpc).client(http.clone()).build().map_err(|_| invalid())?;
+        Ok(Self { url, http, rpc, identity: OnceCell::new() })
+    }
+
+    /// The chain's id.
+    pub async fn chain_id(&self) -> Result<&str, Error> {
+        Ok(&self.identity().await?.chain_id)
+    }
+
+    /// Whether the chain is signed by the devnet's validator, whose key is public.
+    pub async fn is_devnet(&self) -> Result<bool, Error> {
+        Ok(self.identity().await?.is_devnet)
+    }
+
+    async fn identity(&self) -> Result<&Identity, Error> {
+        let ask = || async {
+            let status = self.answer(self.rpc.status().await)?;
+            let devnet_validator = devnet::validator_key().verification_key().to_bytes();
+            Ok(Identity {
+                chain_id: status.node_info.network.to_string(),
+                is_devnet: status.validator_info.pub_key.to_bytes() == devnet_validator,
+            })
+        };
+        self.identity.get_or_try_init(ask).await
+    }
+
+    /// The newest block, with the hash of the state after it.
+    pub async fn status(&self) -> Result<Status, Error> {
+        let info = self.answer(self.rpc.abci_info().await)?;
+        let header = self.header(info.last_block_height.value()).await?;
+        // tendermint-rpc hands this field over as the base64 text that it received.
+        let app_hash =
+            BASE64_STANDARD.decode(info.last_block_app_hash).map_err(Error::bad_answer)?;
+        Ok(Status {
+            chain_id: header.chain_id.to_string(),
+            height: header.height.value(),
+            time: time_of(&header)?,
+            app_hash: hex::encode_upper(app_hash),
+        })
+    }
+
+    /// The lowest and the highest height that the node has.
+    pub async fn heights(&self) -> Result<std::ops::RangeInclusive<u64>, Error> {
+        let sync = self.answer(self.rpc.status().await)?.sync_info;
+        Ok(sync.earliest_block_height.value()..=sync.latest_block_height.value())
+    }
+
+    /// The height of the last block at or before `time`, if the node has one.
+    pub async fn height_at(&self, time: Timestamp) -> Result<Option<u64>, Error> {
+        let (first, last) = self.heights().await?.into_inner();
+        let (mut low, mut high) = (first, last + 1);
+        while low < high {
+            let middle = low.midpoint(high);
+            if time_of(&self.header(middle).await?)? <= time {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        Ok((low > first).then(|| low - 1))
+    }
+
+    /// Asks the module, at a height or else at the newest block.
+    pub async fn query<Q: QueryRequest>(
+        &self,
+        request: &Q,
+        height: Option<u64>,
+    ) -> Result<Q::Response, Error> {
+        let answer = self.abci_query(Q::PATH, request.encode_to_vec(), height, false).await?;
+        Q::Response::decode(answer.value.as_slice()).map_err(Error::bad_answer)
+    }
+
+    /// The sequence of an account's next transaction, as of the newest block.
+    pub async fn sequence(&self, address: Address) -> Result<u64, Error> {
+        const PATH: &str = "/cosmos.auth.v1beta1.Query/Account";
+        let request = QueryAccountRequest { address: address.to_string() }.encode_to_vec();
+        let answer = self.abci_query(PATH, request, None, false).await?;
+        QueryAccountResponse::decode(answer.value.as_slice())
+            .and_then(|answer| BaseAccount::decode(&*answer.account.unwrap_or_default().value))
+            .map(|account| account.sequence)
+            .map_err(Error::bad_answer)
+    }
+
+    pub(crate) async fn header(&self, height: u64) -> Result<Header, Error> {
+        Ok(self.answer(self.rpc.header(to_height(height)?).await)?.header)
+    }
+
+    pub(crate) async fn abci_query(
+        &self,
+        path: &str,
+        data: Vec<u8>,
+        height: Option<u64>,
+        prove: bool,
+    ) -> Result<AbciQuery, Error> {
+        let height = height.map(to_height).transpose()?;
+        let answer =
+            self.answer(self.rpc.abci_query(Some(path.into()), data, height, prove).await)?;
+        match answer.code.value() {
+            0 => Ok(answer),
+            code => Err(Error::Refused(Refusal::new(&answer.codespace, code, &answer.log))),
+        }
+    }
+
+    /// Tells a node that said no from one that said nothing.
+    pub(crate) fn answer<T>(&self, result: Result<T, tendermint_rpc::Error>) -> Result<T, Error> {
+        result.map_err(|error| match error.detail() {
+            ErrorDetail::Response(refused) => {
+                Error::Rpc(refused.source.data().unwrap_or(refused.source.message()).to_owned())
+            }
+            ErrorDetail::Serde(_) | ErrorDetail::MalformedJson(_) => {
+                self.unreachable("what answers there is not a CometBFT RPC")
+            }
+            _ => self.unreachable(error.trace().root_cause()),
+        })
+    }
+
+    pub(crate) fn unreachable(&self, cause: impl ToString) -> Error {
+        Error::Unreachable {
+            url: self.url.origin().ascii_serialization(),
+            cause: cause.to_string(),
+        }
+    }
+}
+
+pub(crate) fn to_height(height: u64) -> Result<Height, Error> {
+    Height::try_from(height).map_err(|_| Error::Rpc(format!("no chain reaches height {height}")))
+}
+
+pub(crate) fn time_of(header: &Header) -> Result<Timestamp, Error> {
+    Timestamp::from_unix_nanos(header.time.unix_timestamp_nanos()).map_err(Error::bad_answer)
+}

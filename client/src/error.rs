@@ -1,0 +1,68 @@
+use consent_proto::SdkCode;
+use x_consent::ErrorCode;
+
+/// Why a call did not succeed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message documents its variant")]
+pub enum Error {
+    #[error("{0:?} is not a node's URL; write it as http://127.0.0.1:26657")]
+    InvalidUrl(String),
+    #[error("cannot reach the node at {url}: {cause}")]
+    Unreachable { url: String, cause: String },
+    #[error("transaction {hash} was sent, and may or may not have been committed: {cause}")]
+    Unconfirmed { hash: String, cause: String },
+    #[error("{}", .0.message)]
+    Refused(Refusal),
+    /// The node answered with a JSON-RPC error.
+    #[error("{0}")]
+    Rpc(String),
+    #[error("the node's answer makes no sense: {0}")]
+    BadAnswer(String),
+    #[error("the proof does not hold: {0}")]
+    BadProof(&'static str),
+    #[error("the node no longer has the block {0} that was read from it; its chain was reset")]
+    ChainReset(u64),
+    #[error("only a devnet has time control, and this node is not one")]
+    NotADevnet,
+}
+
+impl Error {
+    pub(crate) fn bad_answer(cause: impl ToString) -> Self {
+        Self::BadAnswer(cause.to_string())
+    }
+}
+
+/// The application's refusal of a transaction or a query.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Refusal {
+    /// `consent` or `sdk`.
+    pub codespace: String,
+    /// The error's number in its codespace.
+    pub code: u32,
+    /// The error's name, such as `consent_expired`, or `refused` if this client does not know it.
+    pub name: &'static str,
+    /// The cause.
+    pub message: String,
+    /// The hash and height of a transaction that failed in a block.
+    pub recorded: Option<(String, u64)>,
+}
+
+impl Refusal {
+    pub(crate) fn new(codespace: &str, code: u32, log: &str) -> Self {
+        let known = match codespace {
+            x_consent::CODESPACE => ErrorCode::from_number(code).map(|c| (c.name(), c.name())),
+            SdkCode::CODESPACE => SdkCode::from_number(code).map(|c| (c.name(), c.description())),
+            _ => None,
+        };
+        let (name, ending) = known.unwrap_or(("refused", ""));
+        let message = log.strip_suffix(&format!(": {ending}")).unwrap_or(log).to_owned();
+        Self { codespace: codespace.to_owned(), code, name, message, recorded: None }
+    }
+
+    /// The module's code, if the module refused.
+    pub fn module_code(&self) -> Option<ErrorCode> {
+        ErrorCode::from_number(self.code).filter(|_| self.codespace == x_consent::CODESPACE)
+    }
+}

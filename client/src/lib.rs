@@ -1,0 +1,36 @@
+//! A client for a consent chain, over CometBFT's RPC: keys, transactions, queries, proofs and events.
+//!
+//! ```no_run
+//! use consent_client::{Client, Tx, devnet};
+//! use consent_proto::v1::MsgEnroll;
+//!
+//! # async fn enroll() -> Result<(), Box<dyn std::error::Error>> {
+//! let client = Client::new("http://127.0.0.1:26657")?;
+//! let alice = devnet::account("alice").ok_or("no such account")?;
+//! let enroll = MsgEnroll { user_address: alice.address().to_string(), ..Default::default() };
+//! let committed = client.submit(&alice, &Tx::new(&enroll)).await?;
+//! assert_eq!(committed.block.events[0].kind, "WalletEnrolled");
+//! # Ok(())
+//! # }
+//! ```
+
+mod client;
+pub mod devnet;
+mod error;
+mod events;
+mod key;
+mod keyring;
+mod lists;
+mod proof;
+mod submit;
+pub mod text_file;
+mod tx;
+
+pub use client::{Client, Status};
+pub use error::{Error, Refusal};
+pub use events::{BlockEvents, EventStream};
+pub use key::{Key, KeyError, Mnemonic};
+pub use keyring::{Keyring, KeyringError};
+pub use proof::{PROOF_TYPE, ProvenWallet, STORE_PATH, verify_proof};
+pub use submit::Committed;
+pub use tx::Tx;

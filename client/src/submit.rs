@@ -1,0 +1,114 @@
+//! Sending a transaction and seeing it into a block.
+
+use std::time::Duration;
+
+use consent_proto::SdkCode;
+use sha2::{Digest, Sha256};
+use tendermint::{Hash, abci::types::ExecTxResult};
+use tendermint_rpc::Client as _;
+
+use crate::{BlockEvents, Client, Error, Key, Refusal, Tx, client::time_of, events::module_events};
+
+/// Each lost race means that another transaction of the same key got in.
+const MAX_RACES: u32 = 1_000;
+const POLLS: u32 = 120;
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
+
+/// A transaction that succeeded.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Committed {
+    /// Its hash, in upper-case hex.
+    pub hash: String,
+    /// Its block, with the module events of this transaction alone.
+    pub block: BlockEvents,
+}
+
+impl Client {
+    /// Signs `tx`, sends it and waits for its block.
+    ///
+    /// If another sender with the same key takes the sequence first, it signs again with the next.
+    pub async fn submit(&self, key: &Key, tx: &Tx) -> Result<Committed, Error> {
+        let chain_id = self.chain_id().await?;
+        let mut sequence = self.sequence(key.address()).await?;
+        let mut races = 0;
+        loop {
+            let outcome = self.broadcast(tx.sign(key, chain_id, sequence)).await;
+            let next = match &outcome {
+                Err(Error::Refused(refusal)) => expected_sequence(refusal),
+                // Signatures are deterministic, so the rival sent these very bytes.
+                Err(Error::Rpc(text)) if text.contains("tx already exists") => {
+                    sequence.checked_add(1)
+                }
+                _ => None,
+            };
+            match next {
+                Some(next) if races < MAX_RACES => (sequence, races) = (next, races + 1),
+                _ => return outcome,
+            }
+        }
+    }
+
+    /// Sends signed bytes and waits for their block.
+    pub async fn broadcast(&self, tx: Vec<u8>) -> Result<Committed, Error> {
+        let hash = Hash::Sha256(Sha256::digest(&tx).into());
+        let unconfirmed = |error| match error {
+            Error::Unreachable { cause, .. } => {
+                Error::Unconfirmed { hash: hash.to_string(), cause }
+            }
+            other => other,
+        };
+        let (height, result) = self.commit(hash, tx).await.map_err(unconfirmed)?;
+        if result.code.is_err() {
+            let refusal = Refusal::new(&result.codespace, result.code.value(), &result.log);
+            let recorded = Some((hash.to_string(), height));
+            return Err(Error::Refused(Refusal { recorded, ..refusal }));
+        }
+        let time = time_of(&self.header(height).await.map_err(unconfirmed)?)?;
+        let events = module_events(&result.events)?;
+        Ok(Committed { hash: hash.to_string(), block: BlockEvents { height, time, events } })
+    }
+
+    /// Waits up to a minute for the block at `height`.
+    pub async fn await_block(&self, height: u64) -> Result<(), Error> {
+        for _ in 0..POLLS {
+            if *self.heights().await?.end() >= height {
+                return Ok(());
+            }
+            tokio::time::sleep(POLL_INTERVAL).await;
+        }
+        Err(self.unreachable("it has made no block for a minute"))
+    }
+
+    async fn commit(&self, hash: Hash, tx: Vec<u8>) -> Result<(u64, ExecTxResult), Error> {
+        match self.answer(self.rpc.broadcast_tx_commit(tx).await) {
+            Ok(reply) if reply.check_tx.code.is_err() => {
+                let check = reply.check_tx;
+                Err(Error::Refused(Refusal::new(&check.codespace, check.code.value(), &check.log)))
+            }
+            Ok(reply) => Ok((reply.height.value(), reply.tx_result)),
+            Err(Error::Rpc(text)) if text.contains("timed out waiting") => self.poll(hash).await,
+            Err(error) => Err(error),
+        }
+    }
+
+    async fn poll(&self, hash: Hash) -> Result<(u64, ExecTxResult), Error> {
+        for _ in 0..POLLS {
+            match self.answer(self.rpc.tx(hash, false).await) {
+                Err(Error::Rpc(text)) if text.contains("not found") => {}
+                found => return found.map(|tx| (tx.height.value(), tx.tx_result)),
+            }
+            tokio::time::sleep(POLL_INTERVAL).await;
+        }
+        Err(self.unreachable("no block has included it after a minute"))
+    }
+}
+
+fn expected_sequence(refusal: &Refusal) -> Option<u64> {
+    let wrong_sequence = (SdkCode::CODESPACE, SdkCode::WrongSequence as u32);
+    if (refusal.codespace.as_str(), refusal.code) != wrong_sequence {
+        return None;
+    }
+    let (_, rest) = refusal.message.split_once("expected ")?;
+    rest.split_once(',')?.0.parse().ok()
+}

@@ -1,0 +1,61 @@
+//! The one place that reads a person's text file, however their editor saved it.
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+/// Reads up to `max_bytes` of UTF-8 or UTF-16, with or without a byte-order mark.
+pub fn read(path: &Path, max_bytes: u64) -> io::Result<String> {
+    read_from(File::open(path)?, max_bytes)
+}
+
+/// As [`read`], from any source.
+pub fn read_from(source: impl Read, max_bytes: u64) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    source.take(max_bytes.saturating_add(1)).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > max_bytes {
+        let cause = format!("it is larger than {max_bytes} bytes");
+        return Err(io::Error::new(io::ErrorKind::FileTooLarge, cause));
+    }
+    // With no mark, a zero byte beside the first character can only be UTF-16.
+    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes.as_slice() {
+        [0, 1..=255, ..] => (UTF_16BE, 0),
+        [1..=255, 0, ..] => (UTF_16LE, 0),
+        _ => (UTF_8, 0),
+    });
+    match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
+        Some(text) => Ok(text.into_owned()),
+        None => {
+            let cause = format!("it is not valid {}; save it as UTF-8", encoding.name());
+            Err(io::Error::new(io::ErrorKind::InvalidData, cause))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_unicode_form_gives_the_same_text() {
+        for text in ["né\r\n", "\u{feff}né\r\n"] {
+            let little: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+            let big: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
+            for bytes in [text.as_bytes(), &little, &big] {
+                assert_eq!(read_from(bytes, 100).unwrap(), "né\r\n");
+            }
+        }
+    }
+
+    #[test]
+    fn a_code_page_is_not_guessed_and_a_large_file_is_not_read() {
+        assert!(
+            read_from(&b"n\xe9"[..], 100).unwrap_err().to_string().contains("save it as UTF-8")
+        );
+        assert!(read_from(io::repeat(b'a'), 100).unwrap_err().to_string().contains("100 bytes"));
+    }
+}

@@ -1,0 +1,71 @@
+use cosmos_sdk_proto::{
+    Any,
+    cosmos::{
+        crypto::secp256k1::PubKey,
+        tx::{
+            signing::v1beta1::SignMode,
+            v1beta1::{AuthInfo, Fee, ModeInfo, SignDoc, SignerInfo, TxBody, TxRaw, mode_info},
+        },
+    },
+};
+use prost::{Message, Name};
+
+use crate::Key;
+
+/// Gas is free, and this covers any one message on the largest wallet that the limits allow.
+const DEFAULT_GAS_LIMIT: u64 = 20_000_000;
+
+/// An unsigned transaction with one signer. Its messages succeed or fail together.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Tx {
+    /// The messages, memo and timeout height.
+    pub body: TxBody,
+    /// The most gas that it may use.
+    pub gas_limit: u64,
+}
+
+impl Tx {
+    /// A transaction with one message.
+    pub fn new(message: &impl Name) -> Self {
+        Self { body: TxBody::default(), gas_limit: DEFAULT_GAS_LIMIT }.and(message)
+    }
+
+    /// Adds a message.
+    #[must_use]
+    pub fn and(mut self, message: &impl Name) -> Self {
+        self.body.messages.push(pack(message));
+        self
+    }
+
+    /// The bytes to broadcast: a `TxRaw`, signed in `SIGN_MODE_DIRECT`.
+    pub fn sign(&self, key: &Key, chain_id: &str, sequence: u64) -> Vec<u8> {
+        let direct = mode_info::Single { mode: SignMode::Direct.into() };
+        let signer = SignerInfo {
+            public_key: Some(pack(&PubKey { key: key.public_key().to_vec() })),
+            mode_info: Some(ModeInfo { sum: Some(mode_info::Sum::Single(direct)) }),
+            sequence,
+        };
+        let fee = Some(Fee { gas_limit: self.gas_limit, ..Default::default() });
+        let auth_info = AuthInfo { signer_infos: vec![signer], fee, ..Default::default() };
+        key.sign_direct(SignDoc {
+            body_bytes: self.body.encode_to_vec(),
+            auth_info_bytes: auth_info.encode_to_vec(),
+            chain_id: chain_id.to_owned(),
+            account_number: 0,
+        })
+    }
+}
+
+impl Key {
+    /// Signs a document that the caller built, and returns the encoded `TxRaw`.
+    pub fn sign_direct(&self, doc: SignDoc) -> Vec<u8> {
+        let signatures = vec![self.sign(&doc.encode_to_vec()).to_vec()];
+        let SignDoc { body_bytes, auth_info_bytes, .. } = doc;
+        TxRaw { body_bytes, auth_info_bytes, signatures }.encode_to_vec()
+    }
+}
+
+fn pack<M: Name>(message: &M) -> Any {
+    Any { type_url: format!("/{}", M::full_name()), value: message.encode_to_vec() }
+}

@@ -1,0 +1,95 @@
+use std::{
+    net::{SocketAddr, ToSocketAddrs},
+    path::PathBuf,
+};
+
+use clap::{Parser, Subcommand};
+use consent_node::{Error, devnet::ClockKind};
+use x_consent::{Period, Timestamp};
+
+/// The node of a consent chain.
+#[derive(Debug, Parser)]
+#[command(name = "consentd", version, after_help = "Example:\n  consentd devnet")]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print one JSON object on stdout. Logs go to stderr
+    #[arg(long, global = true)]
+    pub json: bool,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Command {
+    /// Start a single-node chain, creating it on first use and resuming it later
+    #[command(after_help = "Example:\n  consentd devnet --clock manual --genesis-time 2030-01-01")]
+    Devnet(DevnetArgs),
+    /// Execute a stopped devnet's blocks again from genesis, and compare every hash
+    #[command(after_help = "Example:\n  consentd replay --home ./devnet")]
+    Replay(HomeArg),
+    /// Write a stopped devnet's state as a genesis file
+    #[command(after_help = "Example:\n  consentd export --output genesis.json")]
+    Export(ExportArgs),
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct HomeArg {
+    /// The data directory [default: ~/.consentd]
+    #[arg(long, value_name = "DIR")]
+    home: Option<PathBuf>,
+}
+
+impl HomeArg {
+    pub(crate) fn path(&self) -> Result<PathBuf, Error> {
+        let default = || Some(std::env::home_dir()?.join(".consentd"));
+        let missing = || Error::Conflict("there is no home directory; give --home".into());
+        self.home.clone().or_else(default).ok_or_else(missing)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct DevnetArgs {
+    #[command(flatten)]
+    pub home: HomeArg,
+    /// Where to serve the RPC. Port 0 picks a free one
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:26657", value_parser = socket_address)]
+    pub listen: SocketAddr,
+    /// Allow --listen beyond loopback. Whoever can connect has every devnet key, and controls time
+    #[arg(long)]
+    pub allow_remote: bool,
+    /// What moves block time [default: the stored chain's, else wall]
+    #[arg(long)]
+    pub clock: Option<ClockKind>,
+    /// The time of the first block [default: now, or 2030-01-01 on a manual clock]
+    #[arg(long, value_name = "TIME")]
+    pub genesis_time: Option<Timestamp>,
+    /// How often the wall clock makes an empty block [default: 1s]
+    #[arg(long, value_name = "DURATION")]
+    pub block_time: Option<Period>,
+    /// Start from a file that `consentd export` wrote
+    #[arg(long, value_name = "FILE")]
+    pub genesis: Option<PathBuf>,
+    /// Keep the chain in memory, and write nothing
+    #[arg(long, conflicts_with_all = ["home", "reset"])]
+    pub ephemeral: bool,
+    /// Delete the stored chain and start a new one
+    #[arg(long)]
+    pub reset: bool,
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct ExportArgs {
+    #[command(flatten)]
+    pub home: HomeArg,
+    /// Export the state after this block [default: the last]
+    #[arg(long)]
+    pub height: Option<u64>,
+    /// Write here instead of to stdout
+    #[arg(long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+fn socket_address(text: &str) -> Result<SocketAddr, String> {
+    let bare = text.split_once("://").map_or(text, |(_, rest)| rest);
+    let found = bare.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+    found.ok_or_else(|| "write it as host:port, such as 127.0.0.1:26657".into())
+}

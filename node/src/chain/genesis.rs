@@ -1,0 +1,220 @@
+//! The genesis file, in CometBFT's format.
+
+use std::path::Path;
+
+use consent_client::{devnet, text_file};
+use serde::{Deserialize, Serialize, de::IgnoredAny};
+use serde_json::{Value, json};
+use tendermint::{abci::request, validator};
+use x_consent::{Digest, StoreError, Timestamp};
+
+use super::{BlockStore, Validator, to_time};
+use crate::{
+    Error,
+    app::{APP_VERSION, AppState, Queries},
+    db::{Batch, Db, SharedDb, Table},
+};
+
+pub(super) const MAX_BLOCK_BYTES: i64 = 22_020_096;
+pub(super) const MAX_BLOCK_GAS: i64 = -1;
+/// Leaves room for the header and the commit.
+pub(super) const MAX_TX_BYTES_PER_BLOCK: i64 = MAX_BLOCK_BYTES - 2_048;
+
+const DEVNET_CHAIN_ID: &str = "consent-devnet";
+const PROVIDERS: [(&str, &str); 2] = [("bank", "Bank"), ("clinic", "Clinic")];
+const MAX_FILE_BYTES: u64 = 4 << 30;
+/// Far above any real height, and far enough below `i64::MAX` that a chain cannot run out.
+const MAX_INITIAL_HEIGHT: u64 = 1 << 53;
+/// The size of a `genesis_chunked` chunk, as in CometBFT.
+const CHUNK_BYTES: usize = 16 << 20;
+const ORIGIN_KEY: &[u8] = b"origin";
+
+/// Where a chain starts. A devnet supplies its own validator and consensus parameters.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct GenesisFile {
+    /// The time of the first block.
+    pub genesis_time: Timestamp,
+    /// The chain's id.
+    pub chain_id: String,
+    /// The height of the first block.
+    pub initial_height: u64,
+    /// The application's state.
+    pub app_state: AppState,
+}
+
+/// The JSON form. `Rest` is the part that is written for CometBFT and not read back.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Document<State, Rest> {
+    genesis_time: Timestamp,
+    chain_id: String,
+    initial_height: Option<Value>,
+    consensus_params: Option<Rest>,
+    validators: Option<Rest>,
+    app_hash: Option<Rest>,
+    app_state: State,
+}
+
+impl GenesisFile {
+    /// A new devnet, in which `bank` and `clinic` are registered providers.
+    pub fn devnet(genesis_time: Timestamp) -> Result<Self, Error> {
+        let mut app_state = AppState::default();
+        for (key, name) in
+            PROVIDERS.iter().filter_map(|(id, name)| Some((devnet::account(id)?, name)))
+        {
+            app_state.consent.add_provider(key.address(), name, genesis_time)?;
+        }
+        Ok(Self { genesis_time, chain_id: DEVNET_CHAIN_ID.into(), initial_height: 1, app_state })
+    }
+
+    /// The state of the chain in `db` after `height`, or after its last block, for a chain that
+    /// goes on from the next height.
+    pub fn export(db: SharedDb, height: Option<u64>) -> Result<Option<Self>, Error> {
+        let Some(origin) = Origin::load(&*db)? else { return Ok(None) };
+        let (first, last) = (origin.initial_height, BlockStore::new(db.clone()).last()?.height());
+        let height = height.unwrap_or(last);
+        if !(first..=last).contains(&height) {
+            return Err(Error::NoSuchHeight { height, first, last });
+        }
+        let (block, app_state) = Queries::new(db).export(height)?;
+        let chain_id = origin.chain_id;
+        Ok(Some(Self { genesis_time: block.time, chain_id, initial_height: height + 1, app_state }))
+    }
+
+    /// Reads a file, in any Unicode encoding.
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let text = text_file::read(path, MAX_FILE_BYTES);
+        Self::parse(text.map_err(Error::io(format!("read {}", path.display())))?.as_bytes())
+    }
+
+    pub(super) fn parse(json: &[u8]) -> Result<Self, Error> {
+        let document: Document<AppState, IgnoredAny> =
+            serde_json::from_slice(json).map_err(|error| Error::Genesis(error.to_string()))?;
+        let Document { genesis_time, chain_id, initial_height, app_state, .. } = document;
+        // CometBFT writes a string and the SDK a number, and both read 0 as 1.
+        let initial_height = match initial_height {
+            None => Some(1),
+            Some(Value::String(text)) => text.parse().ok(),
+            Some(other) => other.as_u64(),
+        };
+        let initial_height = initial_height.filter(|height| *height <= MAX_INITIAL_HEIGHT);
+        let initial_height = initial_height.ok_or_else(|| {
+            Error::Genesis(format!(
+                "initial_height must be a whole number up to {MAX_INITIAL_HEIGHT}"
+            ))
+        })?;
+        Ok(Self { genesis_time, chain_id, initial_height: initial_height.max(1), app_state })
+    }
+
+    /// Whether a chain can start from this.
+    pub fn validate(&self) -> Result<(), Error> {
+        if self.chain_id.parse::<tendermint::chain::Id>().is_err() {
+            return Err(Error::Genesis(
+                "a chain id is 1 to 50 letters, digits, '-', '_' and '.'".into(),
+            ));
+        }
+        self.app_state.validate(self.genesis_time)
+    }
+
+    /// The file's text.
+    pub fn to_json(&self) -> Result<String, Error> {
+        serde_json::to_string_pretty(&self.document()?).map_err(|e| Error::Genesis(e.to_string()))
+    }
+
+    fn document(&self) -> Result<Document<&AppState, Value>, Error> {
+        let validator = Validator::devnet()?.info;
+        Ok(Document {
+            genesis_time: self.genesis_time,
+            chain_id: self.chain_id.clone(),
+            initial_height: Some(self.initial_height.to_string().into()),
+            consensus_params: Some(consensus_params_json()),
+            validators: Some(json!([{
+                "address": validator.address,
+                "pub_key": validator.pub_key,
+                "power": validator.power,
+                "name": "devnet",
+            }])),
+            app_hash: Some("".into()),
+            app_state: &self.app_state,
+        })
+    }
+
+    pub(super) fn init_chain(&self, validator: &Validator) -> Result<request::InitChain, Error> {
+        let invalid = |error: serde_json::Error| Error::Genesis(error.to_string());
+        let validator::Info { pub_key, power, .. } = validator.info;
+        Ok(request::InitChain {
+            time: to_time(self.genesis_time)?,
+            chain_id: self.chain_id.clone(),
+            consensus_params: serde_json::from_str(&consensus_params_json().to_string())
+                .map_err(invalid)?,
+            validators: vec![validator::Update { pub_key, power }],
+            app_state_bytes: serde_json::to_vec(&self.app_state).map_err(invalid)?.into(),
+            initial_height: self.initial_height.try_into()?,
+        })
+    }
+
+    pub(super) fn store(&self, batch: &mut Batch) -> Result<Origin, Error> {
+        let invalid = |error: serde_json::Error| Error::Genesis(error.to_string());
+        let json = serde_json::to_vec(&self.document()?).map_err(invalid)?;
+        for (index, chunk) in (0..).zip(json.chunks(CHUNK_BYTES)) {
+            batch.put(Table::Meta, chunk_key(index), chunk);
+        }
+        let origin = Origin {
+            chain_id: self.chain_id.clone(),
+            genesis_time: self.genesis_time,
+            initial_height: self.initial_height,
+            chunks: json.len().div_ceil(CHUNK_BYTES) as u64,
+            digest: Digest::of(&json),
+        };
+        batch.put(Table::Meta, ORIGIN_KEY, serde_json::to_vec(&origin).map_err(invalid)?);
+        Ok(origin)
+    }
+}
+
+/// What a restart needs of the genesis, so that it never parses the whole.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Origin {
+    pub chain_id: String,
+    pub genesis_time: Timestamp,
+    pub initial_height: u64,
+    pub chunks: u64,
+    digest: Digest,
+}
+
+impl Origin {
+    pub(super) fn load(db: &dyn Db) -> Result<Option<Self>, StoreError> {
+        let Some(json) = db.get(Table::Meta, ORIGIN_KEY)? else { return Ok(None) };
+        serde_json::from_slice(&json).map_err(|_| StoreError::Corrupt(ORIGIN_KEY.into()))
+    }
+
+    pub(crate) fn is(&self, genesis: &GenesisFile) -> Result<bool, Error> {
+        Ok(genesis.store(&mut Batch::default())? == *self)
+    }
+}
+
+impl BlockStore {
+    pub(crate) fn genesis_chunk(&self, index: u64) -> Result<Vec<u8>, StoreError> {
+        let key = chunk_key(index);
+        self.db.get(Table::Meta, &key)?.ok_or(StoreError::Corrupt(key))
+    }
+}
+
+fn chunk_key(index: u64) -> Vec<u8> {
+    format!("genesis/{index}").into()
+}
+
+/// CometBFT's defaults.
+pub(crate) fn consensus_params_json() -> Value {
+    json!({
+        "block": { "max_bytes": MAX_BLOCK_BYTES.to_string(), "max_gas": MAX_BLOCK_GAS.to_string() },
+        "evidence": {
+            "max_age_num_blocks": "100000",
+            "max_age_duration": "172800000000000",
+            "max_bytes": "1048576",
+        },
+        "validator": { "pub_key_types": ["ed25519"] },
+        "version": { "app": APP_VERSION.to_string() },
+        "abci": { "vote_extensions_enable_height": "0" },
+    })
+}

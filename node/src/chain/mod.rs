@@ -1,0 +1,124 @@
+//! A chain of real CometBFT blocks with one validator. It has no consensus, and never will.
+
+mod block;
+mod event_query;
+mod genesis;
+mod replay;
+mod search;
+mod store;
+
+pub(crate) use block::{BlockRecord, FullBlock, Validator, timestamp, tx_hash, tx_proof};
+use bytes::Bytes;
+pub(crate) use event_query::{EventQuery, Tag};
+pub use genesis::GenesisFile;
+pub(crate) use genesis::{Origin, consensus_params_json};
+pub use replay::{Replayed, replay};
+pub(crate) use search::{Found, Position, Searched};
+pub(crate) use store::BlockStore;
+use tendermint::{
+    Time,
+    abci::{request, types::CommitInfo},
+};
+use x_consent::Timestamp;
+
+use self::block::Parent;
+use crate::{
+    Error,
+    app::App,
+    db::{Batch, SharedDb},
+};
+
+/// Makes blocks, and drives the application through them with ABCI's calls.
+pub(crate) struct Chain {
+    app: App,
+    validator: Validator,
+    origin: Origin,
+    tip: BlockRecord,
+}
+
+impl Chain {
+    /// Commits the first block to an empty database, in one batch with the genesis and `extra`.
+    pub(crate) fn create(
+        db: SharedDb,
+        genesis: &GenesisFile,
+        mut extra: Batch,
+    ) -> Result<Self, Error> {
+        let mut app = App::open(db)?;
+        let validator = Validator::devnet()?;
+        let app_hash = app.init_chain(&genesis.init_chain(&validator)?)?.app_hash;
+        let origin = genesis.store(&mut extra)?;
+        let parent = Parent::genesis(origin.initial_height, app_hash.into());
+        let mut chain = Self { app, validator, origin, tip: BlockRecord::default() };
+        chain.extend(parent, genesis.genesis_time, Vec::new(), extra)?;
+        Ok(chain)
+    }
+
+    /// The chain in `db`, if there is one.
+    pub(crate) fn open(db: SharedDb) -> Result<Option<Self>, Error> {
+        let Some(origin) = Origin::load(&*db)? else { return Ok(None) };
+        let tip = BlockStore::new(db.clone()).last()?;
+        Ok(Some(Self { app: App::open(db)?, validator: Validator::devnet()?, origin, tip }))
+    }
+
+    pub(crate) fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    pub(crate) fn tip(&self) -> &BlockRecord {
+        &self.tip
+    }
+
+    /// The transactions that the application wants in the next block.
+    pub(crate) fn propose(&self, time: Timestamp, txs: Vec<Bytes>) -> Result<Vec<Bytes>, Error> {
+        let request = request::PrepareProposal {
+            max_tx_bytes: genesis::MAX_TX_BYTES_PER_BLOCK,
+            txs,
+            local_last_commit: None,
+            misbehavior: Vec::new(),
+            height: (self.tip.height() + 1).try_into()?,
+            time: to_time(time)?,
+            next_validators_hash: self.validator.set_hash(),
+            proposer_address: self.validator.info.address,
+        };
+        Ok(self.app.prepare_proposal(request).txs)
+    }
+
+    /// Executes the next block and makes it durable, in one batch with `extra`.
+    pub(crate) fn append(
+        &mut self,
+        time: Timestamp,
+        txs: Vec<Bytes>,
+        extra: Batch,
+    ) -> Result<FullBlock, Error> {
+        self.extend(Parent::of(&self.tip), time, txs, extra)
+    }
+
+    fn extend(
+        &mut self,
+        parent: Parent,
+        time: Timestamp,
+        txs: Vec<Bytes>,
+        mut batch: Batch,
+    ) -> Result<FullBlock, Error> {
+        let signed = self.validator.sign_block(&self.origin.chain_id, parent, time, &txs)?;
+        let outcome = self.app.finalize_block(&request::FinalizeBlock {
+            txs: txs.clone(),
+            decided_last_commit: CommitInfo { round: Default::default(), votes: Vec::new() },
+            misbehavior: Vec::new(),
+            hash: signed.hash().to_vec().try_into()?,
+            height: signed.height().try_into()?,
+            time: to_time(time)?,
+            next_validators_hash: self.validator.set_hash(),
+            proposer_address: self.validator.info.address,
+        })?;
+        let block = signed.with_outcome(txs, outcome);
+        store::write(&block, &mut batch);
+        self.app.commit(batch)?;
+        self.tip = block.record.clone();
+        Ok(block)
+    }
+}
+
+fn to_time(time: Timestamp) -> Result<Time, Error> {
+    Ok(block::wire_time(time).try_into()?)
+}

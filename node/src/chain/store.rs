@@ -1,0 +1,55 @@
+//! Committed blocks and their results.
+
+use prost::Message;
+use tendermint_proto::v0_38::abci::TxResult;
+use x_consent::StoreError;
+
+use super::{BlockRecord, FullBlock, Position, search};
+use crate::db::{Batch, Order, SharedDb, Table};
+
+/// Reads blocks that are known to exist, so a missing one is damage.
+#[derive(Clone)]
+pub(crate) struct BlockStore {
+    pub(super) db: SharedDb,
+}
+
+pub(super) fn write(block: &FullBlock, batch: &mut Batch) {
+    let height = block.record.height();
+    batch.put(Table::Blocks, height.to_be_bytes(), block.record.encode_to_vec());
+    for tx in &block.txs {
+        batch.put(Table::Txs, Position { height, index: tx.index }.to_bytes(), tx.encode_to_vec());
+    }
+    search::index(block, batch);
+}
+
+impl BlockStore {
+    pub(crate) fn new(db: SharedDb) -> Self {
+        Self { db }
+    }
+
+    pub(crate) fn last(&self) -> Result<BlockRecord, StoreError> {
+        let (key, value) = self.db.edge(Table::Blocks, Order::Descending)?.unzip();
+        decode(&key.unwrap_or_default(), value)
+    }
+
+    pub(crate) fn record(&self, height: u64) -> Result<BlockRecord, StoreError> {
+        let key = height.to_be_bytes();
+        decode(&key, self.db.get(Table::Blocks, &key)?)
+    }
+
+    pub(crate) fn tx(&self, position: Position) -> Result<TxResult, StoreError> {
+        let key = position.to_bytes();
+        decode(&key, self.db.get(Table::Txs, &key)?)
+    }
+
+    pub(crate) fn block(&self, height: u64) -> Result<FullBlock, StoreError> {
+        let record = self.record(height)?;
+        let txs = (0..record.tx_count).map(|index| self.tx(Position { height, index }));
+        Ok(FullBlock { txs: txs.collect::<Result<_, _>>()?, record })
+    }
+}
+
+fn decode<M: Message + Default>(key: &[u8], value: Option<Vec<u8>>) -> Result<M, StoreError> {
+    let record = value.and_then(|value| M::decode(value.as_slice()).ok());
+    record.ok_or_else(|| StoreError::Corrupt(key.to_vec()))
+}

@@ -1,0 +1,154 @@
+//! Ordered tables with atomic writes. Everything above is the same on RocksDB and in memory.
+
+mod memory;
+#[cfg(feature = "rocksdb")]
+mod rocks;
+
+use std::sync::Arc;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+pub use memory::MemoryDb;
+#[cfg(feature = "rocksdb")]
+pub use rocks::RocksDb;
+use x_consent::{Entry, StoreError};
+
+/// A database that threads can share.
+pub type SharedDb = Arc<dyn Db>;
+
+/// A column family. Heights and indexes in keys are big-endian.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Table {
+    /// State key → its newest value. Blocks execute against this.
+    Latest,
+    /// Escaped state key, inverted height → the value written then. Queries read this.
+    History,
+    /// Merkle node key → node.
+    Nodes,
+    /// Height, node key → nothing: the nodes that a block replaced, for pruning.
+    StaleNodes,
+    /// Hash of a state key → that key, for proofs of absence.
+    Preimages,
+    /// Height → the application's time and hash.
+    Commits,
+    /// Height → header, commits and block events.
+    Blocks,
+    /// Height, index → transaction and result.
+    Txs,
+    /// Search term, height, index → nothing.
+    Search,
+    /// The devnet's settings and genesis.
+    Meta,
+}
+
+impl Table {
+    /// Every table.
+    pub const ALL: &[Self] = &[
+        Self::Latest,
+        Self::History,
+        Self::Nodes,
+        Self::StaleNodes,
+        Self::Preimages,
+        Self::Commits,
+        Self::Blocks,
+        Self::Txs,
+        Self::Search,
+        Self::Meta,
+    ];
+}
+
+/// The direction of a scan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// Lowest key first.
+    Ascending,
+    /// Highest key first.
+    Descending,
+}
+
+/// Writes that land together or not at all.
+#[derive(Debug, Default)]
+pub struct Batch(Vec<(Table, Vec<u8>, Option<Vec<u8>>)>);
+
+impl Batch {
+    /// Sets a key.
+    pub fn put(&mut self, table: Table, key: impl Into<Vec<u8>>, value: impl Into<Vec<u8>>) {
+        self.0.push((table, key.into(), Some(value.into())));
+    }
+
+    /// Removes a key.
+    pub fn delete(&mut self, table: Table, key: impl Into<Vec<u8>>) {
+        self.0.push((table, key.into(), None));
+    }
+
+    pub(crate) fn append(&mut self, mut other: Self) {
+        self.0.append(&mut other.0);
+    }
+}
+
+/// What the node needs from a database.
+pub trait Db: Send + Sync {
+    /// The value at `key`.
+    fn get(&self, table: Table, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError>;
+
+    /// The first `limit` entries, in `order`, with `start <= key < end`.
+    fn range(
+        &self,
+        table: Table,
+        start: &[u8],
+        end: &[u8],
+        order: Order,
+        limit: usize,
+    ) -> Result<Vec<Entry>, StoreError>;
+
+    /// Applies the batch atomically. When this returns, the batch will survive a power cut.
+    fn write(&self, batch: Batch) -> Result<(), StoreError>;
+}
+
+/// A bound above every key in use.
+pub(crate) const END: &[u8] = &[0xff; 64];
+
+impl dyn Db + '_ {
+    /// Walks a range of any length in bounded memory.
+    pub(crate) fn scan(
+        &self,
+        table: Table,
+        mut start: Vec<u8>,
+        mut end: Vec<u8>,
+        order: Order,
+    ) -> impl Iterator<Item = Result<Entry, StoreError>> {
+        const CHUNK: usize = 512;
+        let mut chunk = Vec::new().into_iter();
+        let mut more = true;
+        std::iter::from_fn(move || {
+            if chunk.len() == 0 && std::mem::take(&mut more) {
+                let entries = match self.range(table, &start, &end, order, CHUNK) {
+                    Ok(entries) => entries,
+                    Err(error) => return Some(Err(error)),
+                };
+                if let Some((last, _)) = entries.get(CHUNK - 1) {
+                    more = true;
+                    match order {
+                        Order::Ascending => start = [last, &[0][..]].concat(),
+                        Order::Descending => end = last.clone(),
+                    }
+                }
+                chunk = entries.into_iter();
+            }
+            chunk.next().map(Ok)
+        })
+    }
+
+    /// The first entry of a whole table, in `order`.
+    pub(crate) fn edge(&self, table: Table, order: Order) -> Result<Option<Entry>, StoreError> {
+        Ok(self.range(table, &[], END, order, 1)?.pop())
+    }
+}
+
+pub(crate) fn to_borsh(value: &impl BorshSerialize) -> Result<Vec<u8>, StoreError> {
+    borsh::to_vec(value).map_err(|error| StoreError::Backend(error.to_string()))
+}
+
+pub(crate) fn from_borsh<T: BorshDeserialize>(key: &[u8], value: &[u8]) -> Result<T, StoreError> {
+    borsh::from_slice(value).map_err(|_| StoreError::Corrupt(key.to_vec()))
+}

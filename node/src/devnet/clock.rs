@@ -1,0 +1,115 @@
+//! Where a devnet's block time comes from.
+
+use std::{fmt, time::SystemTime};
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use x_consent::{Period, StoreError, Timestamp};
+
+use super::ControlError;
+use crate::db::{Batch, Db, Table, from_borsh, to_borsh};
+
+const STEP: Period = Period::from_nanos(1_000_000);
+const KEY: &[u8] = b"clock";
+
+/// What moves block time.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    BorshSerialize,
+    BorshDeserialize,
+    clap::ValueEnum
+)]
+#[non_exhaustive]
+pub enum ClockKind {
+    /// The system clock, plus any warp, with an empty block at each interval.
+    #[default]
+    Wall,
+    /// Only transactions and `consent dev`: each block is 1 ms after the last.
+    Manual,
+}
+
+impl fmt::Display for ClockKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Wall => "wall",
+            Self::Manual => "manual",
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Warp {
+    By(Period),
+    To(Timestamp),
+}
+
+#[derive(Clone, Copy, Debug, BorshSerialize, BorshDeserialize)]
+pub(super) struct Clock {
+    kind: ClockKind,
+    /// How far warps have put a wall clock ahead. It survives a restart.
+    ahead: Period,
+}
+
+impl Clock {
+    pub(super) fn new(kind: ClockKind) -> Self {
+        Self { kind, ahead: Period::default() }
+    }
+
+    pub(super) fn load(db: &dyn Db) -> Result<Self, StoreError> {
+        from_borsh(KEY, &db.get(Table::Meta, KEY)?.unwrap_or_default())
+    }
+
+    pub(super) fn save(self, batch: &mut Batch) -> Result<(), StoreError> {
+        batch.put(Table::Meta, KEY, to_borsh(&self)?);
+        Ok(())
+    }
+
+    pub(super) fn kind(self) -> ClockKind {
+        self.kind
+    }
+
+    /// Always after `last`, even if the system clock is set back.
+    pub(super) fn next_block_time(self, last: Timestamp) -> Timestamp {
+        self.present(last).max(last.saturating_add(STEP))
+    }
+
+    pub(super) fn target(self, warp: Warp, last: Timestamp) -> Result<Timestamp, ControlError> {
+        let target = match warp {
+            Warp::By(period) => self.present(last).saturating_add(period),
+            Warp::To(time) => time,
+        };
+        if target <= last {
+            return Err(ControlError::Backwards { target, last });
+        }
+        if is_reachable(target) { Ok(target) } else { Err(ControlError::TooFar) }
+    }
+
+    /// The clock that runs on from `time`, if that is ahead of it.
+    pub(super) fn advanced_to(self, time: Timestamp) -> Self {
+        match self.kind {
+            ClockKind::Wall => Self { ahead: self.ahead.max(time.since(system_time())), ..self },
+            ClockKind::Manual => self,
+        }
+    }
+
+    fn present(self, last: Timestamp) -> Timestamp {
+        match self.kind {
+            ClockKind::Wall => system_time().saturating_add(self.ahead).max(last),
+            ClockKind::Manual => last,
+        }
+    }
+}
+
+/// Leaves the chain a century in which to go on making blocks.
+pub(super) fn is_reachable(time: Timestamp) -> bool {
+    time.checked_add(Period::from_days(36_524)).is_some()
+}
+
+pub(super) fn system_time() -> Timestamp {
+    let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    Timestamp::from_unix_nanos(since_epoch.as_nanos() as i128).unwrap_or(Timestamp::EPOCH)
+}

@@ -1,0 +1,100 @@
+//! The data directory: `format`, `lock`, and the database in `chain/`.
+
+use std::{
+    fs::{self, File, TryLockError},
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+
+use crate::Error;
+
+const FORMAT: u64 = 1;
+
+/// A data directory that this process has locked and can read. The lock ends with the process.
+#[derive(Debug)]
+pub struct Home {
+    dir: PathBuf,
+    _lock: File,
+}
+
+impl Home {
+    /// Locks `dir`, making it a data directory if it is not one yet.
+    pub fn create(dir: &Path) -> Result<Self, Error> {
+        if !is_marked(dir)? && chain_dir(dir).exists() {
+            return Err(Error::ForeignDirectory(chain_dir(dir)));
+        }
+        let failed = || Error::io(format!("create {}", dir.display()));
+        fs::create_dir_all(dir).map_err(failed())?;
+        let home = Self::lock(dir)?;
+        if !is_marked(dir)? {
+            mark(dir).map_err(failed())?;
+        }
+        Ok(home)
+    }
+
+    /// Locks a data directory that exists.
+    pub fn open(dir: &Path) -> Result<Self, Error> {
+        if is_marked(dir)? { Self::lock(dir) } else { Err(Error::NoChain(dir.into())) }
+    }
+
+    /// Where the database is.
+    pub fn chain_dir(&self) -> PathBuf {
+        chain_dir(&self.dir)
+    }
+
+    /// Deletes the chain, and nothing else in the directory.
+    pub fn reset(&self) -> Result<(), Error> {
+        // Renamed first, so that a crash cannot leave half a database to be opened.
+        let discarded = self.dir.join("chain.discarded");
+        unless_missing(fs::remove_dir_all(&discarded))
+            .and_then(|()| unless_missing(fs::rename(self.chain_dir(), &discarded)))
+            .and_then(|()| unless_missing(fs::remove_dir_all(&discarded)))
+            .map_err(Error::io(format!("delete {}", self.chain_dir().display())))
+    }
+
+    fn lock(dir: &Path) -> Result<Self, Error> {
+        let failed = || Error::io(format!("lock {}", dir.display()));
+        let lock =
+            File::options().create(true).append(true).open(dir.join("lock")).map_err(failed())?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Self { dir: dir.into(), _lock: lock }),
+            Err(TryLockError::WouldBlock) => Err(Error::Locked(dir.into())),
+            Err(TryLockError::Error(error)) => Err(failed()(error)),
+        }
+    }
+}
+
+fn chain_dir(dir: &Path) -> PathBuf {
+    dir.join("chain")
+}
+
+/// Whether `dir` has a format file. One that this release cannot honour is an error.
+fn is_marked(dir: &Path) -> Result<bool, Error> {
+    let path = dir.join("format");
+    let text = match consent_client::text_file::read(&path, 64) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
+        text => text.map_err(Error::io(format!("read {}", path.display())))?,
+    };
+    match text.trim().parse() {
+        Ok(FORMAT) => Ok(true),
+        Ok(found) if found > FORMAT => Err(Error::Newer {
+            what: format!("the format of {}", dir.display()),
+            found,
+            known: FORMAT,
+        }),
+        _ => Err(Error::ForeignDirectory(path)),
+    }
+}
+
+fn mark(dir: &Path) -> io::Result<()> {
+    let mut file = tempfile::NamedTempFile::new_in(dir)?;
+    writeln!(file, "{FORMAT}")?;
+    file.as_file().sync_all()?;
+    file.persist(dir.join("format"))?;
+    File::open(dir)?.sync_all()
+}
+
+fn unless_missing(result: io::Result<()>) -> io::Result<()> {
+    result
+        .or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) })
+}

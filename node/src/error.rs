@@ -1,0 +1,74 @@
+use std::{io, path::PathBuf};
+
+use x_consent::StoreError;
+
+/// Why the node cannot start or go on. A refused transaction is not one of these.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message documents its variant")]
+pub enum Error {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("the genesis is not usable: {0}")]
+    Genesis(String),
+    #[error("{0} is in use by another consentd; stop that one, or choose another --home")]
+    Locked(PathBuf),
+    #[error("{what} has version {found}, and this release knows only up to {known}; upgrade it")]
+    Newer { what: String, found: u64, known: u64 },
+    #[error("there is no chain in {0}; `consentd devnet` creates one")]
+    NoChain(PathBuf),
+    #[error("{0} was not made by consentd; choose another --home")]
+    ForeignDirectory(PathBuf),
+    #[error("{0}")]
+    Conflict(String),
+    #[error("height {height} is not available; the chain has {first} to {last}")]
+    NoSuchHeight { height: u64, first: u64, last: u64 },
+    #[error("replay differs at height {height}: {what}")]
+    ReplayMismatch { height: u64, what: &'static str },
+    #[error("cannot {action}: {source}")]
+    Io { action: String, source: io::Error },
+    /// The driver broke ABCI's rules, or a value has no CometBFT form.
+    #[error("{0}")]
+    Protocol(String),
+}
+
+impl Error {
+    /// Wraps an I/O error with what was being done, such as "read genesis.json".
+    pub fn io(action: impl Into<String>) -> impl FnOnce(io::Error) -> Self {
+        |source| Self::Io { action: action.into(), source }
+    }
+
+    /// The name for `--json` output.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Store(_) => "storage",
+            Self::Genesis(_) => "invalid_genesis",
+            Self::Locked(_) => "home_locked",
+            Self::Newer { .. } => "newer_format",
+            Self::NoChain(_) => "no_chain",
+            Self::ForeignDirectory(_) => "foreign_directory",
+            Self::Conflict(_) => "flag_conflict",
+            Self::NoSuchHeight { .. } => "invalid_height",
+            Self::ReplayMismatch { .. } => "replay_mismatch",
+            Self::Io { source, .. } if source.kind() == io::ErrorKind::AddrInUse => "port_in_use",
+            Self::Io { .. } => "io",
+            Self::Protocol(_) => "internal",
+        }
+    }
+}
+
+impl From<x_consent::Error> for Error {
+    fn from(error: x_consent::Error) -> Self {
+        match error {
+            x_consent::Error::Store(error) => Self::Store(error),
+            x_consent::Error::InvalidGenesis(why) => Self::Genesis(why),
+            other => Self::Protocol(other.to_string()),
+        }
+    }
+}
+
+impl From<tendermint::Error> for Error {
+    fn from(error: tendermint::Error) -> Self {
+        Self::Protocol(error.detail().to_string())
+    }
+}

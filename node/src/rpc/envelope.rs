@@ -1,0 +1,71 @@
+//! JSON-RPC 2.0's requests, replies and errors, as CometBFT speaks them.
+
+use serde_json::{Value, json};
+
+use super::params::Params;
+
+#[derive(Debug)]
+pub(super) enum RpcError {
+    Parse(String),
+    InvalidRequest(String),
+    MethodNotFound,
+    InvalidParams(String),
+    /// Whatever a method returns.
+    Internal(String),
+    SubscriptionEnded(String),
+}
+
+impl<E: std::error::Error> From<E> for RpcError {
+    fn from(error: E) -> Self {
+        Self::Internal(error.to_string())
+    }
+}
+
+pub(super) fn reply(id: &Value, outcome: Result<Value, RpcError>) -> Value {
+    let (code, message, data) = match outcome {
+        Ok(result) => return json!({ "jsonrpc": "2.0", "id": id, "result": result }),
+        Err(RpcError::Parse(data)) => (-32700, "Parse error. Invalid JSON", Some(data)),
+        Err(RpcError::InvalidRequest(data)) => (-32600, "Invalid Request", Some(data)),
+        Err(RpcError::MethodNotFound) => (-32601, "Method not found", None),
+        Err(RpcError::InvalidParams(data)) => (-32602, "Invalid params", Some(data)),
+        Err(RpcError::Internal(data)) => (-32603, "Internal error", Some(data)),
+        Err(RpcError::SubscriptionEnded(data)) => (-32000, "Server error", Some(data)),
+    };
+    let mut error = json!({ "code": code, "message": message });
+    if let Some(data) = data {
+        error["data"] = data.into();
+    }
+    json!({ "jsonrpc": "2.0", "id": id, "error": error })
+}
+
+/// The reply to a request whose id cannot be known. CometBFT leaves the key out; clients need it.
+pub(super) fn anonymous(error: RpcError) -> Value {
+    reply(&Value::Null, Err(error))
+}
+
+pub(super) fn parse_json(bytes: &[u8]) -> Result<Value, RpcError> {
+    serde_json::from_slice(bytes).map_err(|error| RpcError::Parse(error.to_string()))
+}
+
+pub(super) struct Request {
+    pub id: Value,
+    pub method: String,
+    pub params: Params,
+}
+
+impl Request {
+    /// `None` for a request with no id, which CometBFT neither runs nor answers.
+    pub(super) fn from_json(json: Value) -> Result<Option<Self>, RpcError> {
+        let Value::Object(mut fields) = json else {
+            return Err(RpcError::InvalidRequest("a request is a JSON object".into()));
+        };
+        let mut take = |name| fields.remove(name).unwrap_or_default();
+        let id = match take("id") {
+            Value::Null => return Ok(None),
+            id @ (Value::Number(_) | Value::String(_)) => id,
+            _ => return Err(RpcError::InvalidRequest("an id is a number or a string".into())),
+        };
+        let method = take("method").as_str().unwrap_or_default().to_owned();
+        Ok(Some(Self { id, method, params: Params::from_json(take("params")) }))
+    }
+}

@@ -1,0 +1,126 @@
+//! What a block announces to subscribers, rendered once for all of them.
+
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, OnceLock},
+};
+
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+use x_consent::StoreError;
+
+use super::render;
+use crate::chain::{BlockStore, EventQuery, FullBlock, Tag, tx_hash};
+
+/// Subscribers that keep up share these. One that lags reads its blocks from the store.
+const KEPT_BLOCKS: usize = 4;
+
+#[derive(Default)]
+pub(super) struct Publications(Mutex<BTreeMap<u64, Arc<Publication>>>);
+
+impl Publications {
+    pub(super) fn at(
+        &self,
+        blocks: &BlockStore,
+        height: u64,
+    ) -> Result<Arc<Publication>, StoreError> {
+        let mut kept = self.0.lock();
+        if let Some(publication) = kept.get(&height) {
+            return Ok(publication.clone());
+        }
+        let publication = Arc::new(Publication::of(blocks.block(height)?));
+        kept.insert(height, publication.clone());
+        if kept.len() > KEPT_BLOCKS {
+            kept.pop_first();
+        }
+        Ok(publication)
+    }
+}
+
+pub(super) struct Publication {
+    block: FullBlock,
+    /// In CometBFT's order.
+    pub announcements: Vec<Announcement>,
+}
+
+pub(super) struct Announcement {
+    subject: Subject,
+    pub tags: Vec<Tag>,
+    rendered: OnceLock<String>,
+}
+
+#[derive(Clone, Copy)]
+enum Subject {
+    NewBlock,
+    NewBlockHeader,
+    NewBlockEvents,
+    Tx(usize),
+}
+
+impl Subject {
+    fn name(self) -> &'static str {
+        match self {
+            Self::NewBlock => "NewBlock",
+            Self::NewBlockHeader => "NewBlockHeader",
+            Self::NewBlockEvents => "NewBlockEvents",
+            Self::Tx(_) => "Tx",
+        }
+    }
+}
+
+impl Publication {
+    fn of(block: FullBlock) -> Self {
+        let own: Vec<Tag> = block.record.events.iter().flat_map(EventQuery::tags).collect();
+        let subjects = [
+            (Subject::NewBlock, own.clone()),
+            (Subject::NewBlockHeader, Vec::new()),
+            (Subject::NewBlockEvents, own),
+        ];
+        let txs = block.txs.iter().enumerate().map(|(index, tx)| {
+            let events = tx.result.iter().flat_map(|result| &result.events);
+            let mut tags: Vec<Tag> = events.flat_map(EventQuery::tags).collect();
+            tags.push(("tx.hash".into(), hex::encode_upper(tx_hash(&tx.tx))));
+            tags.push(("tx.height".into(), tx.height.to_string()));
+            (Subject::Tx(index), tags)
+        });
+        let announce = |(subject, mut tags): (Subject, Vec<Tag>)| {
+            tags.push(("tm.event".into(), subject.name().into()));
+            Announcement { subject, tags, rendered: OnceLock::new() }
+        };
+        Self { announcements: subjects.into_iter().chain(txs).map(announce).collect(), block }
+    }
+
+    /// The frame for one subscription. Its query is echoed exactly: clients route by that text.
+    pub(super) fn frame(&self, announcement: &Announcement, id: &Value, query: &str) -> String {
+        let shared = announcement.rendered.get_or_init(|| {
+            let kind = format!("tendermint/event/{}", announcement.subject.name());
+            let data = json!({ "type": kind, "value": self.value(announcement.subject) });
+            let mut events = BTreeMap::<_, Vec<_>>::new();
+            for (tag, value) in &announcement.tags {
+                events.entry(tag).or_default().push(value);
+            }
+            format!(r#""data":{data},"events":{}"#, json!(events))
+        });
+        format!(r#"{{"jsonrpc":"2.0","id":{id},"result":{{"query":{},{shared}}}}}"#, json!(query))
+    }
+
+    fn value(&self, subject: Subject) -> Value {
+        let record = &self.block.record;
+        match subject {
+            Subject::NewBlock => {
+                let mut value = render::block_with_id(&self.block);
+                value["result_finalize_block"] = render::finalize_block(&self.block);
+                value
+            }
+            Subject::NewBlockHeader => json!({ "header": render::header(&record.header) }),
+            Subject::NewBlockEvents => json!({
+                "height": record.height().to_string(),
+                "events": render::events(&record.events),
+                "num_txs": record.tx_count.to_string(),
+            }),
+            Subject::Tx(index) => {
+                json!({ "TxResult": render::tx_in_block(&self.block.txs[index], "result") })
+            }
+        }
+    }
+}

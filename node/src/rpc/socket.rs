@@ -1,0 +1,222 @@
+//! One WebSocket. Its subscriber gets every event in order, or else an error and a closed socket.
+//!
+//! There is no event buffer to overflow: the socket keeps a height, and reads the next block from
+//! the store when it has sent the last. A slow reader delays only itself.
+
+use std::{sync::Arc, time::Duration};
+
+use axum::extract::ws::{CloseFrame, Message, WebSocket, close_code};
+use futures::{
+    SinkExt, StreamExt,
+    stream::{SplitSink, SplitStream},
+};
+use serde_json::{Value, json};
+use tokio::{
+    sync::mpsc,
+    time::{Instant, interval_at, timeout},
+};
+
+use super::{
+    Call, Rpc, RpcError,
+    call::{Entrance, Subscription},
+    envelope::{self, Request},
+};
+use crate::chain::EventQuery;
+
+const MAX_SUBSCRIPTIONS: usize = 100;
+const PING_EVERY: Duration = Duration::from_secs(27);
+/// A client that takes no frame for this long is dropped.
+const STALL: Duration = Duration::from_secs(10);
+/// How long a dropped client has to read on as far as the error.
+const FAREWELL: Duration = Duration::from_secs(120);
+/// Past this many unsent replies, no more requests are read.
+const QUEUED_REPLIES: usize = 16;
+
+enum Task {
+    Reply(Value),
+    Subscription(Value, Subscription),
+    /// The client sent what cannot be read, and nothing can follow it.
+    Unreadable(String),
+}
+
+struct Subscribed {
+    id: Value,
+    text: String,
+    query: EventQuery,
+    first_height: u64,
+}
+
+/// Why the server ends a socket.
+struct Ended(String);
+
+pub(super) async fn serve(rpc: Arc<Rpc>, socket: WebSocket) {
+    let (sink, stream) = socket.split();
+    let (tasks, inbox) = mpsc::channel(QUEUED_REPLIES);
+    let reader = tokio::spawn(read(rpc.clone(), stream, tasks));
+    let mut writer =
+        Writer { sent_height: rpc.devnet.height(), rpc, sink, subscriptions: Vec::new() };
+    if let Err(Ended(reason)) = writer.run(inbox).await {
+        if !writer.subscriptions.is_empty() {
+            tracing::warn!(reason, "dropping a subscriber");
+        }
+        let _ = timeout(FAREWELL, writer.say_farewell(&reason)).await;
+    }
+    // Closing a socket with unread input resets it, and the client could lose the farewell.
+    let abort = reader.abort_handle();
+    let _ = timeout(STALL, async { (writer.sink.close().await, reader.await) }).await;
+    abort.abort();
+}
+
+async fn read(rpc: Arc<Rpc>, mut stream: SplitStream<WebSocket>, tasks: mpsc::Sender<Task>) {
+    while let Some(message) = stream.next().await {
+        let task = match message {
+            Ok(_) if tasks.is_closed() => None,
+            Ok(Message::Text(text)) => interpret(&rpc, text.as_bytes()).await,
+            Ok(Message::Binary(bytes)) => interpret(&rpc, &bytes).await,
+            Ok(_) => None,
+            Err(error) => {
+                let _ = tasks.send(Task::Unreadable(error.to_string())).await;
+                return;
+            }
+        };
+        if let Some(task) = task {
+            let _ = tasks.send(task).await;
+        }
+    }
+}
+
+async fn interpret(rpc: &Arc<Rpc>, bytes: &[u8]) -> Option<Task> {
+    let Request { id, method, params } =
+        match envelope::parse_json(bytes).and_then(Request::from_json) {
+            Ok(request) => request?,
+            Err(error) => return Some(Task::Reply(envelope::anonymous(error))),
+        };
+    let outcome = match Call::parse(&method, params, Entrance::Other) {
+        Ok(Call::Subscription(change)) => return Some(Task::Subscription(id, change)),
+        Ok(call) => rpc.answer(call).await,
+        Err(RpcError::InvalidParams(why)) => Err(RpcError::Internal(why)),
+        Err(error) => Err(error),
+    };
+    Some(Task::Reply(envelope::reply(&id, outcome)))
+}
+
+/// Owns the subscriptions as well as the sink, so an acknowledgement always precedes its events.
+struct Writer {
+    rpc: Arc<Rpc>,
+    sink: SplitSink<WebSocket, Message>,
+    subscriptions: Vec<Subscribed>,
+    sent_height: u64,
+}
+
+impl Writer {
+    async fn run(&mut self, mut inbox: mpsc::Receiver<Task>) -> Result<(), Ended> {
+        let mut tip = self.rpc.devnet.tip.subscribe();
+        let mut pings = interval_at(Instant::now() + PING_EVERY, PING_EVERY);
+        loop {
+            let sent = self.sent_height;
+            let news = async {
+                tip.wait_for(|tip| tip.height > sent || tip.stopped).await.map(|tip| *tip)
+            };
+            tokio::select! {
+                task = inbox.recv() => match task {
+                    Some(task) => self.perform(task).await?,
+                    None => return Ok(()),
+                },
+                tip = news => match tip {
+                    Ok(tip) if tip.height > sent => self.publish_next(tip.height).await?,
+                    _ => return Err(Ended("the node is stopping".into())),
+                },
+                _ = pings.tick() => self.send(Message::Ping(Default::default())).await?,
+            }
+        }
+    }
+
+    async fn perform(&mut self, task: Task) -> Result<(), Ended> {
+        let reply = match task {
+            Task::Reply(reply) => reply,
+            Task::Subscription(id, change) => {
+                envelope::reply(&id, self.change(&id, change).map(|()| json!({})))
+            }
+            Task::Unreadable(why) => return Err(Ended(why)),
+        };
+        self.send(Message::text(reply.to_string())).await
+    }
+
+    fn change(&mut self, id: &Value, change: Subscription) -> Result<(), RpcError> {
+        let refuse = |why: String| Err(RpcError::Internal(why));
+        let before = self.subscriptions.len();
+        match change {
+            Subscription::Add(text) => {
+                let query = text.parse()?;
+                if self.subscriptions.iter().any(|subscribed| subscribed.query == query) {
+                    return refuse("already subscribed".into());
+                }
+                if before == MAX_SUBSCRIPTIONS {
+                    return refuse(format!(
+                        "max_subscriptions_per_client {MAX_SUBSCRIPTIONS} reached"
+                    ));
+                }
+                let first_height = self.rpc.devnet.height() + 1;
+                self.subscriptions.push(Subscribed { id: id.clone(), text, query, first_height });
+            }
+            Subscription::Remove(text) => {
+                let query: EventQuery = text.parse()?;
+                self.subscriptions.retain(|subscribed| subscribed.query != query);
+            }
+            Subscription::RemoveAll => self.subscriptions.clear(),
+        }
+        if self.subscriptions.len() == before {
+            refuse("subscription not found".into())
+        } else {
+            Ok(())
+        }
+    }
+
+    async fn publish_next(&mut self, tip: u64) -> Result<(), Ended> {
+        if self.subscriptions.is_empty() {
+            self.sent_height = tip;
+            return Ok(());
+        }
+        let height = self.sent_height + 1;
+        let publication =
+            self.rpc.blocking(move |rpc| Ok(rpc.publications.at(&rpc.devnet.blocks, height)?));
+        let publication =
+            publication.await.map_err(|_| Ended(format!("block {height} cannot be read")))?;
+        for announcement in &publication.announcements {
+            for Subscribed { id, text, query, first_height } in &self.subscriptions {
+                if height >= *first_height && query.matches(&announcement.tags) {
+                    let frame = Message::text(publication.frame(announcement, id, text));
+                    unless_stalled(self.sink.feed(frame)).await?;
+                }
+            }
+        }
+        unless_stalled(self.sink.flush()).await?;
+        self.sent_height = height;
+        Ok(())
+    }
+
+    async fn send(&mut self, message: Message) -> Result<(), Ended> {
+        unless_stalled(self.sink.send(message)).await
+    }
+
+    async fn say_farewell(&mut self, reason: &str) -> Result<(), axum::Error> {
+        for subscribed in &self.subscriptions {
+            let complete = self.sent_height.max(subscribed.first_height - 1);
+            let why = format!(
+                "subscription was canceled (reason: {reason}; events are complete through height {complete})"
+            );
+            let reply = envelope::reply(&subscribed.id, Err(RpcError::SubscriptionEnded(why)));
+            self.sink.feed(Message::text(reply.to_string())).await?;
+        }
+        // A close frame holds at most 123 bytes of text.
+        let reason = reason.chars().filter(char::is_ascii).take(123).collect::<String>().into();
+        self.sink.send(Message::Close(Some(CloseFrame { code: close_code::AWAY, reason }))).await
+    }
+}
+
+async fn unless_stalled(write: impl Future<Output = Result<(), axum::Error>>) -> Result<(), Ended> {
+    match timeout(STALL, write).await {
+        Ok(written) => written.map_err(|error| Ended(error.to_string())),
+        Err(_) => Err(Ended(format!("the client took no frame for {STALL:?}"))),
+    }
+}

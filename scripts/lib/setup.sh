@@ -1,0 +1,70 @@
+# shellcheck shell=bash
+# Installs what a script needs, or names it where that is not possible.
+
+ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/x-consent
+TARGET=${CARGO_TARGET_DIR:-$ROOT/target}
+export ROOT CACHE TARGET
+
+say() { printf '==> %s\n' "$*" >&2; }
+die() { printf 'error: %s\n' "$*" >&2; exit 1; }
+have() { command -v "$1" >/dev/null 2>&1; }
+
+# install_packages WHAT ELSEWHERE DEBIAN_PACKAGE...
+install_packages() {
+  local what=$1 elsewhere=$2
+  shift 2
+  local advice="$what is missing. Debian, Ubuntu: apt-get install $*. $elsewhere"
+  local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
+  have apt-get || die "$advice"
+  if [ "$(id -u)" != 0 ]; then
+    have sudo || die "$advice"
+    if [ -t 0 ]; then apt=(sudo "${apt[@]}"); else apt=(sudo -n "${apt[@]}"); fi
+  fi
+  say "Installing $*"
+  { "${apt[@]}" update && "${apt[@]}" install -y "$@"; } >&2 || die "$advice"
+}
+
+need_rust() {
+  local wanted found
+  wanted=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' "$ROOT/Cargo.toml")
+  have cargo || PATH=$HOME/.cargo/bin:$PATH
+  have cargo || die "Rust $wanted or later is missing. Install it with rustup: https://rustup.rs"
+  found=$(cargo --version | cut -d' ' -f2)
+  [ "$(printf '%s\n' "$wanted" "$found" | sort -V | head -n1)" = "$wanted" ] ||
+    die "Rust $found is too old; $wanted or later is needed. Run: rustup update"
+}
+
+has_libclang() {
+  local dir
+  for dir in "${LIBCLANG_PATH:-}" /usr/lib/llvm-*/lib /usr/lib64 /usr/lib /usr/local/lib \
+    /Library/Developer/CommandLineTools/usr/lib \
+    /Applications/Xcode.app/Contents/Developer/Toolchains/*/usr/lib; do
+    if compgen -G "$dir/libclang.*" >/dev/null; then return 0; fi
+  done
+  return 1
+}
+
+need_compilers() {
+  have "${CXX:-c++}" ||
+    install_packages "A C++20 compiler" "Fedora: gcc-c++. macOS: xcode-select --install" g++
+  has_libclang ||
+    install_packages libclang "Fedora: clang-devel. macOS: xcode-select --install" libclang-dev
+}
+
+need_node() {
+  { have node && have npm; } ||
+    install_packages Node.js "Elsewhere: Node.js 20.19 or later, with npm" nodejs npm
+  # CosmJS loads ES modules with require().
+  [ "$(node -p 'process.features.require_module')" = true ] ||
+    die "Node.js $(node --version) is too old for CosmJS; install 20.19 or later"
+}
+
+# shellcheck source=scripts/lib/rocksdb.sh
+. "$ROOT/scripts/lib/rocksdb.sh"
+
+prepare_build() {
+  need_rust
+  need_compilers
+  use_cached_rocksdb
+}
