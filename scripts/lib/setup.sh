@@ -4,6 +4,7 @@
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/x-consent
 TARGET=${CARGO_TARGET_DIR:-$ROOT/target}
+[[ $TARGET == /* ]] || TARGET=$ROOT/$TARGET
 export ROOT CACHE TARGET
 
 say() { printf '==> %s\n' "$*" >&2; }
@@ -52,12 +53,17 @@ need_compilers() {
     install_packages libclang "Fedora: clang-devel. macOS: xcode-select --install" libclang-dev
 }
 
-need_node() {
+need_cosmjs() {
   { have node && have npm; } ||
     install_packages Node.js "Elsewhere: Node.js 20.19 or later, with npm" nodejs npm
   # CosmJS loads ES modules with require().
   [ "$(node -p 'process.features.require_module')" = true ] ||
     die "Node.js $(node --version) is too old for CosmJS; install 20.19 or later"
+  local dir=$ROOT/tests/cosmjs
+  if [ ! "$dir/node_modules/.package-lock.json" -nt "$dir/package-lock.json" ]; then
+    say "Installing CosmJS"
+    npm --prefix "$dir" ci --no-audit --no-fund --ignore-scripts >&2
+  fi
 }
 
 # shellcheck source=scripts/lib/rocksdb.sh

@@ -13,6 +13,8 @@ use tempfile::TempDir;
 
 use crate::eventually;
 
+const ANY_PORT: &str = "127.0.0.1:0";
+
 /// A binary of this workspace, with none of the developer's own settings.
 pub fn binary(name: &str) -> Command {
     let path = env::current_exe().unwrap().ancestors().nth(2).unwrap().join(name);
@@ -141,14 +143,20 @@ impl Devnet {
 
     pub fn start(flags: &str) -> Self {
         let dir = TempDir::new().unwrap();
-        let (process, url, ready) = launch(dir.path(), flags);
+        let (process, url, ready) = launch(dir.path(), ANY_PORT, flags);
         Self { process, url, ready, dir }
     }
 
     /// Kills the node, if it runs, and starts it again on the same directory.
     pub fn restart(&mut self, flags: &str) {
         self.process.kill();
-        (self.process, self.url, self.ready) = launch(self.dir.path(), flags);
+        (self.process, self.url, self.ready) = launch(self.dir.path(), ANY_PORT, flags);
+    }
+
+    /// As [`Self::restart`], on the same port, for a client that must find the node again.
+    pub fn restart_in_place(&mut self, flags: &str) {
+        self.process.kill();
+        (self.process, self.url, self.ready) = launch(self.dir.path(), &self.url, flags);
     }
 
     /// A path beside the node's home, which is `node`. Commands run in that directory.
@@ -214,8 +222,8 @@ async fn answer(request: reqwest::RequestBuilder) -> (u16, Value) {
     (response.status().as_u16(), response.json().await.unwrap_or_default())
 }
 
-fn launch(dir: &Path, flags: &str) -> (Running, String, Value) {
-    let line = format!("devnet --home node --listen 127.0.0.1:0 --json {flags}");
+fn launch(dir: &Path, listen: &str, flags: &str) -> (Running, String, Value) {
+    let line = format!("devnet --home node --listen {listen} --json {flags}");
     let mut process = Running::start(binary("consentd").current_dir(dir), &line);
     let ready = process.json_lines(1).remove(0);
     let url = ready["rpc"]

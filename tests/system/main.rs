@@ -1,1 +1,13 @@
-//! x
+//! The built binaries, on real RocksDB and loopback, through real clients.
+
+#![allow(clippy::panic, clippy::unwrap_used)]
+
+mod cli;
+mod durability;
+mod json_rpc;
+mod mass_expiry;
+mod operating;
+mod scenarios;
+mod subscriptions;
+mod tendermint_client;
+mod vectors;
