@@ -6,7 +6,7 @@ use std::{
     process::ExitCode,
 };
 
-use consent_client::{Error as ClientError, KeyError, KeyringError};
+use consent_client::{Committed, Error as ClientError, KeyError, KeyringError};
 use serde_json::{Map, Value};
 
 use crate::output::{self, plain};
@@ -17,7 +17,7 @@ const UNREACHABLE: u8 = 3;
 
 #[derive(Debug)]
 pub(crate) struct Failure {
-    pub name: &'static str,
+    pub name: String,
     pub message: String,
     exit_code: u8,
     /// Further fields for `--json`.
@@ -25,8 +25,13 @@ pub(crate) struct Failure {
 }
 
 impl Failure {
-    pub(crate) fn refused(name: &'static str, message: impl Display) -> Self {
-        Self { name, message: message.to_string(), exit_code: REFUSED, details: Map::new() }
+    pub(crate) fn refused(name: &str, message: impl Display) -> Self {
+        Self {
+            name: name.to_owned(),
+            message: message.to_string(),
+            exit_code: REFUSED,
+            details: Map::new(),
+        }
     }
 
     pub(crate) fn usage(message: impl Display) -> Self {
@@ -34,12 +39,23 @@ impl Failure {
     }
 
     /// Wrong usage that has a name of its own.
-    pub(crate) fn misuse(name: &'static str, message: impl Display) -> Self {
+    pub(crate) fn misuse(name: &str, message: impl Display) -> Self {
         Self { exit_code: USAGE, ..Self::refused(name, message) }
     }
 
-    fn unreachable(name: &'static str, message: impl Display) -> Self {
+    fn unreachable(name: &str, message: impl Display) -> Self {
         Self { exit_code: UNREACHABLE, ..Self::refused(name, message) }
+    }
+
+    /// Wraps an I/O error with what was being done, such as "read photo.jpg".
+    pub(crate) fn io(action: impl Display) -> impl FnOnce(io::Error) -> Self {
+        move |error| Self::refused("io", format!("cannot {action}: {error}"))
+    }
+
+    /// For a failure that came after a transaction had succeeded, which must not be forgotten.
+    pub(crate) fn after(mut self, committed: &Committed, what_stands: &str) -> Self {
+        self.message += &format!("; {what_stands} (block {})", committed.block.height);
+        self.with("tx_hash", &*committed.hash).with("height", committed.block.height)
     }
 
     pub(crate) fn with(mut self, key: &str, value: impl Into<Value>) -> Self {
@@ -57,7 +73,7 @@ impl Failure {
             fields.extend(self.details);
             writeln!(io::stdout(), "{}", output::json_line(&fields.into()))
         } else {
-            let advice = advice(self.name).map(|advice| format!("\n{advice}")).unwrap_or_default();
+            let advice = advice(&self.name).map(|advice| format!("\n{advice}")).unwrap_or_default();
             writeln!(io::stderr(), "error: {}: {}{advice}", self.name, plain(&self.message))
         };
         self.exit_code.into()
@@ -83,6 +99,12 @@ pub(crate) fn advice(error: &str) -> Option<&'static str> {
         "not_yet_expired" => "Only the subject can end it early, with `consent revoke`.",
         "provider_not_registered" => "The provider first runs `consent provider register`.",
         "agreement_mismatch" => "`consent provider agreement` shows the agreement.",
+        "access_limit_reached" => "The subject resets the count with `consent grant-provider`.",
+        "payload_not_found" => "The subject stores one with `consent payload put`.",
+        "payload_erased" => "Erasure is final. `consent certificate show` has its certificate.",
+        "payload_too_large" => "--off-chain takes up to 16 MiB.",
+        "not_erased" => "`consent show` gives each payload's state and erasure date.",
+        "vault_unavailable" => "Try again, or name another with --vault.",
         "unknown_key" => "`consent keys list` shows your keys, and `consent keys add` makes one.",
         "node_unreachable" => "Start one with `consentd devnet`, or name one with --node.",
         "unconfirmed" => "Look with `consent history` before you send it again.",
@@ -110,6 +132,18 @@ impl From<ClientError> for Failure {
             ClientError::NotADevnet => Self::refused("not_a_devnet", error),
             ClientError::BadAnswer(_) => Self::refused("bad_answer", error),
             _ => Self::refused("node_refused", error),
+        }
+    }
+}
+
+impl From<consent_vault::Error> for Failure {
+    fn from(error: consent_vault::Error) -> Self {
+        match error {
+            consent_vault::Error::Chain(error) => error.into(),
+            _ if error.name() == consent_vault::Error::UNAVAILABLE => {
+                Self::unreachable(error.name(), &error)
+            }
+            _ => Self::refused(error.name(), &error),
         }
     }
 }

@@ -75,3 +75,13 @@ pub(crate) struct HeightFlag {
     #[arg(long, value_parser = clap::value_parser!(u64).range(1..i64::MAX as u64))]
     pub height: Option<u64>,
 }
+
+/// A purpose that is given must say something: an empty shell variable must not skip its check.
+pub(crate) fn stated(purpose: Option<&String>) -> Result<String, Failure> {
+    match purpose {
+        Some(text) if text.is_empty() => {
+            Err(Failure::refused("invalid_purpose", x_consent::Error::InvalidPurpose))
+        }
+        _ => Ok(purpose.cloned().unwrap_or_default()),
+    }
+}

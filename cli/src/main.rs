@@ -1,10 +1,11 @@
 //! `consent`: the command line for a consent chain.
 
 mod commands;
+mod drill;
 mod failure;
 mod flags;
 mod output;
-mod secrets;
+mod prompt;
 mod session;
 
 use std::{path::PathBuf, process::ExitCode};
@@ -20,7 +21,7 @@ Examples, with `consentd devnet` running:
   consent grant-provider --from alice --scope veid.basic --provider bank
   consent share --from bank --user alice --scope veid.basic
 
-Exit codes: 0 done or allowed, 1 refused or denied, 2 wrong usage, 3 the node cannot be reached.";
+Exit codes: 0 done or allowed, 1 refused or denied, 2 wrong usage, 3 the node or vault cannot be reached.";
 
 /// Grant, check and withdraw consent on a consent chain.
 #[derive(Debug, Parser)]
@@ -35,10 +36,12 @@ struct Cli {
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Everywhere")]
 struct Globals {
-    /// The node's RPC
-    #[arg(long, global = true, env = "CONSENT_NODE", value_name = "URL")]
-    #[arg(default_value = "http://127.0.0.1:26657")]
-    node: String,
+    /// The node's RPC [env: CONSENT_NODE] [default: http://127.0.0.1:26657]
+    #[arg(long, global = true, value_name = "URL")]
+    node: Option<String>,
+    /// The vault [default: the one that the node names]
+    #[arg(long, global = true, value_name = "URL")]
+    vault: Option<String>,
     /// Where the keyring is [default: ~/.consent]
     #[arg(long, global = true, env = "CONSENT_HOME", value_name = "DIR")]
     home: Option<PathBuf>,

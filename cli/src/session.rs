@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use consent_client::{BlockEvents, Client, Key, Keyring, KeyringError, Tx, devnet};
+use consent_client::{Client, Committed, Key, Keyring, KeyringError, Tx, devnet};
+use consent_vault::Remote;
 use prost::Name;
 use serde_json::Value;
 use x_consent::Address;
@@ -11,26 +12,49 @@ use crate::{
     Globals,
     failure::Failure,
     output::{self, Names, Report},
-    secrets,
+    prompt,
 };
+
+const DEFAULT_NODE: &str = "http://127.0.0.1:26657";
 
 pub(crate) struct Session {
     pub client: Client,
     pub keyring: Keyring,
     pub json: bool,
+    /// Whether `--node` itself named the node.
+    pub node_was_named: bool,
+    vault: Option<String>,
     from: Option<String>,
 }
 
+/// A committed transaction, and its report so far.
+pub(crate) struct Sent {
+    pub committed: Committed,
+    pub json: Value,
+    pub text: String,
+    pub names: Names,
+}
+
 impl Session {
-    pub(crate) fn new(Globals { node, home, from, json }: Globals) -> Result<Self, Failure> {
+    pub(crate) fn new(Globals { node, vault, home, from, json }: Globals) -> Result<Self, Failure> {
         let home = home.or_else(|| Some(std::env::home_dir()?.join(".consent")));
         let home = home.ok_or_else(|| Failure::usage("there is no home directory; give --home"))?;
+        let node_was_named = node.is_some();
+        let node =
+            node.or_else(|| std::env::var("CONSENT_NODE").ok().filter(|url| !url.is_empty()));
+        let client = Client::new(node.as_deref().unwrap_or(DEFAULT_NODE))?;
         Ok(Self {
-            client: Client::new(&node)?,
+            client,
             keyring: Keyring::new(home.join("keys")),
             json,
+            node_was_named,
+            vault,
             from,
         })
+    }
+
+    pub(crate) async fn vault(&self) -> Result<Remote, Failure> {
+        Ok(Remote::connect(&self.client, self.vault.as_deref()).await?)
     }
 
     /// An address, a key in the keyring, or a devnet's account, in that order.
@@ -67,7 +91,7 @@ impl Session {
             Err(_) => from.to_owned(),
         };
         match self.keyring.address(&name) {
-            Ok(Some(_)) => Ok(self.keyring.unlock(&name, &secrets::passphrase(&name)?)?),
+            Ok(Some(_)) => Ok(self.keyring.unlock(&name, &prompt::passphrase(&name)?)?),
             _ => self.devnet_key(&name).await,
         }
     }
@@ -95,17 +119,25 @@ impl Session {
         Ok(by_name.into_iter().map(|(name, address)| (address, name)).collect())
     }
 
-    /// Signs the message that `build` makes from the signer's address, and waits for its block.
+    /// Signs the message that `build` makes from the signer's address, and reports its events.
     pub(crate) async fn send<M: Name>(
         &self,
         build: impl FnOnce(String) -> M,
     ) -> Result<Report, Failure> {
         let key = self.signer().await?;
+        let sent = self.commit(&key, &build(key.address().to_string())).await?;
+        Ok(self.report(sent.json, || sent.text))
+    }
+
+    /// Signs a message and waits for its block.
+    pub(crate) async fn commit(&self, key: &Key, message: &impl Name) -> Result<Sent, Failure> {
         // Asked first, so that nothing can fail between a commit and its report.
         let names = self.names_for_text().await?;
-        let message = build(key.address().to_string());
-        let committed = self.client.submit(&key, &Tx::new(&message)).await?;
-        Ok(self.block_report(Some(&committed.hash), &committed.block, &names))
+        let committed = self.client.submit(key, &Tx::new(message)).await?;
+        let (hash, block) = (Some(committed.hash.as_str()), &committed.block);
+        let (json, text) =
+            (output::block_json(hash, block), output::block_text(hash, block, &names));
+        Ok(Sent { committed, json, text, names })
     }
 
     /// A height whose state a header attests, and whether a block had to be mined for that.
@@ -125,15 +157,6 @@ impl Session {
             self.client.await_block(height + 1).await?;
         }
         Ok((height, mine))
-    }
-
-    pub(crate) fn block_report(
-        &self,
-        hash: Option<&str>,
-        block: &BlockEvents,
-        names: &Names,
-    ) -> Report {
-        self.report(output::block_json(hash, block), || output::block_text(hash, block, names))
     }
 
     /// As [`Self::names`], but free under `--json`, which shows addresses.

@@ -1,27 +1,22 @@
 //! The connection to a node, and what can be read through it.
 
-use std::time::Duration;
+use std::sync::Arc;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use consent_proto::QueryRequest;
+use consent_proto::{
+    QueryRequest,
+    v1::{NodeVaultRequest, QueryRolesRequest},
+};
 use cosmos_sdk_proto::cosmos::auth::v1beta1::{
     BaseAccount, QueryAccountRequest, QueryAccountResponse,
 };
 use prost::Message;
-use reqwest::Url;
 use tendermint::block::{Header, Height};
-use tendermint_rpc::{
-    Client as _, HttpClient, endpoint::abci_query::AbciQuery, error::ErrorDetail,
-};
+use tendermint_rpc::{Client as _, endpoint::abci_query::AbciQuery, error::ErrorDetail};
 use tokio::sync::OnceCell;
-use x_consent::{Address, Timestamp};
+use x_consent::{Address, Digest, Roles, Timestamp};
 
-use crate::{Error, Refusal, devnet};
-
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-pub(crate) const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
-/// Shorter than a node keeps an idle connection, so that no request goes out on a closing one.
-const IDLE_TIMEOUT: Duration = Duration::from_secs(5);
+use crate::{Error, InProcess, Refusal, devnet, transport::Transport};
 
 /// The newest block that a node has committed.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -43,12 +38,22 @@ struct Identity {
     is_devnet: bool,
 }
 
-/// A node, over HTTP.
-#[derive(Clone, Debug)]
+/// The newest block, by its hash.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Tip {
+    /// The block's height.
+    pub height: u64,
+    /// The block's time.
+    pub time: Timestamp,
+    /// The block's hash.
+    pub hash: Digest,
+}
+
+/// A connection to a node.
+#[derive(Clone)]
 pub struct Client {
-    pub(crate) url: Url,
-    pub(crate) http: reqwest::Client,
-    pub(crate) rpc: HttpClient,
+    pub(crate) rpc: Transport,
     identity: OnceCell<Identity>,
 }
 
@@ -56,24 +61,46 @@ impl Client {
     /// A client for `http://`, `https://` or `tcp://` and a host, or a bare `host:port`.
     /// Nothing is sent yet.
     pub fn new(url: &str) -> Result<Self, Error> {
-        let invalid = || Error::InvalidUrl(url.to_owned());
-        let url = match url.split_once("://").unwrap_or(("http", url)) {
-            ("http" | "tcp", rest) => Url::parse(&format!("http://{rest}")),
-            _ => Url::parse(url),
-        };
-        let url = url.map_err(|_| invalid())?;
-        let mut http = reqwest::Client::builder()
-            .connect_timeout(CONNECT_TIMEOUT)
-            .timeout(REQUEST_TIMEOUT)
-            .pool_idle_timeout(IDLE_TIMEOUT)
-            .tls_built_in_root_certs(url.scheme() == "https");
-        if matches!(url.host_str(), Some("127.0.0.1" | "localhost" | "[::1]")) {
-            http = http.no_proxy();
+        Ok(Self { rpc: Transport::http(url)?, identity: OnceCell::new() })
+    }
+
+    /// A client for a node in this process.
+    pub fn in_process(node: Arc<dyn InProcess>) -> Self {
+        Self { rpc: Transport::InProcess(node), identity: OnceCell::new() }
+    }
+
+    /// A client for the same node, which will ask again what chain that is.
+    #[must_use]
+    pub fn reconnected(&self) -> Self {
+        Self { rpc: self.rpc.clone(), identity: OnceCell::new() }
+    }
+
+    /// Where the node says that the vault is, if it knows of one.
+    pub async fn vault_url(&self) -> Result<Option<String>, Error> {
+        let url = self.query(&NodeVaultRequest {}, None).await?.url;
+        let base = self.rpc.url().filter(|_| url.starts_with('/')).map_or("", |base| base.as_str());
+        Ok((!url.is_empty()).then(|| format!("{}{url}", base.trim_end_matches('/'))))
+    }
+
+    /// The authority and the custodian.
+    pub async fn roles(&self) -> Result<Roles, Error> {
+        Ok(self.query(&QueryRolesRequest {}, None).await?.roles.unwrap_or_default().into())
+    }
+
+    /// The newest block.
+    pub async fn tip(&self) -> Result<Tip, Error> {
+        let sync = self.answer(self.rpc.status().await)?.sync_info;
+        let time = Timestamp::from_unix_nanos(sync.latest_block_time.unix_timestamp_nanos());
+        let (height, hash) = (sync.latest_block_height.value(), digest(sync.latest_block_hash));
+        Ok(Tip { height, time: time.map_err(Error::bad_answer)?, hash })
+    }
+
+    /// The hash of the block at `height`, if the node has one.
+    pub async fn block_hash(&self, height: u64) -> Result<Option<Digest>, Error> {
+        if !self.heights().await?.contains(&height) {
+            return Ok(None);
         }
-        let http = http.build().map_err(|_| invalid())?;
-        let rpc = url.as_str().parse().map_err(|_| invalid())?;
-        let rpc = HttpClient::builder(rpc).client(http.clone()).build().map_err(|_| invalid())?;
-        Ok(Self { url, http, rpc, identity: OnceCell::new() })
+        Ok(Some(digest(self.header(height).await?.hash())))
     }
 
     /// The chain's id.
@@ -189,11 +216,14 @@ impl Client {
     }
 
     pub(crate) fn unreachable(&self, cause: impl ToString) -> Error {
-        Error::Unreachable {
-            url: self.url.origin().ascii_serialization(),
-            cause: cause.to_string(),
-        }
+        let url =
+            self.rpc.url().map_or("this process".into(), |url| url.origin().ascii_serialization());
+        Error::Unreachable { url, cause: cause.to_string() }
     }
+}
+
+fn digest(hash: tendermint::Hash) -> Digest {
+    hash.as_bytes().try_into().map(Digest::from_bytes).unwrap_or_default()
 }
 
 pub(crate) fn to_height(height: u64) -> Result<Height, Error> {

@@ -45,7 +45,6 @@ impl Client {
         self.control("dev_mine", json!({ "blocks": blocks.to_string() })).await
     }
 
-    /// `tendermint-rpc` has a closed list of methods, so these go through its HTTP client.
     async fn control(&self, method: &str, params: Value) -> Result<RangeInclusive<u64>, Error> {
         #[derive(Deserialize)]
         #[serde(untagged)]
@@ -67,9 +66,9 @@ impl Client {
             return Err(Error::NotADevnet);
         }
         let request = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
-        let sent = self.http.post(self.url.clone()).timeout(MINING_TIMEOUT).json(&request).send();
-        let reply = sent.await.map_err(|error| self.unreachable(error.without_url()))?;
-        match reply.json().await.map_err(Error::bad_answer)? {
+        let reply = self.rpc.call(request, MINING_TIMEOUT).await;
+        let reply = reply.map_err(|cause| self.unreachable(cause))?;
+        match serde_json::from_value(reply).map_err(Error::bad_answer)? {
             Reply::Made { result } => Ok(result.first_height.value()..=result.height.value()),
             Reply::Refused { error } => Err(Error::Rpc(error.data)),
         }

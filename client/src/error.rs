@@ -6,7 +6,7 @@ use x_consent::ErrorCode;
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message documents its variant")]
 pub enum Error {
-    #[error("{0:?} is not a node's URL; write it as http://127.0.0.1:26657")]
+    #[error("{0:?} is not a URL that can be used; write it as http://127.0.0.1:26657")]
     InvalidUrl(String),
     #[error("cannot reach the node at {url}: {cause}")]
     Unreachable { url: String, cause: String },

@@ -17,7 +17,8 @@ use x_consent::{Event, Timestamp};
 
 use crate::{
     Client, Error,
-    client::{REQUEST_TIMEOUT, time_of, to_height},
+    client::{time_of, to_height},
+    transport::REQUEST_TIMEOUT,
 };
 
 const BACKFILL_BLOCKS: usize = 16;
@@ -83,7 +84,8 @@ impl Client {
     }
 
     async fn subscribe(&self) -> Result<Socket, Error> {
-        let base = self.url.as_str().trim_end_matches('/').replacen("http", "ws", 1);
+        let url = self.rpc.url().ok_or_else(|| self.unreachable("it has no WebSocket"))?;
+        let base = url.as_str().trim_end_matches('/').replacen("http", "ws", 1);
         let connect = async {
             let (client, driver) =
                 WebSocketClient::new(format!("{base}/websocket").as_str()).await?;

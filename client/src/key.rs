@@ -3,8 +3,10 @@
 use std::{fmt, str::FromStr};
 
 use bip32::{DerivationPath, XPrv};
+use hkdf::Hkdf;
 use k256::ecdsa::{Signature, SigningKey, signature::Signer};
 use rand_core::{OsRng, RngCore};
+use sha2::Sha256;
 use x_consent::Address;
 use zeroize::Zeroizing;
 
@@ -84,6 +86,12 @@ impl Key {
 
     pub(crate) fn secret(&self) -> Zeroizing<[u8; 32]> {
         Zeroizing::new(self.0.to_bytes().into())
+    }
+
+    /// Another secret that the same mnemonic recovers, one for each label, by HKDF-SHA256.
+    pub fn derive_secret(&self, label: &str) -> Zeroizing<[u8; 32]> {
+        let (secret, _) = Hkdf::<Sha256>::extract(Some(label.as_bytes()), self.secret().as_slice());
+        Zeroizing::new(secret.into())
     }
 
     /// The compressed public key.

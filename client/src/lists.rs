@@ -1,9 +1,12 @@
-//! Whole lists, read page by page at one height.
+//! Lists and records. A whole list is read page by page, at one height.
 
 use consent_proto::{QueryRequest, v1 as pb};
-use x_consent::{Address, limits};
+use cosmos_sdk_proto::cosmos::tx::v1beta1::{TxBody, TxRaw};
+use prost::{Message, Name};
+use tendermint_rpc::Client as _;
+use x_consent::{Address, ErrorCode, KeyId, limits};
 
-use crate::{Client, Error};
+use crate::{Client, Error, client::to_height};
 
 impl Client {
     /// Every scope, at a height or else at the newest block.
@@ -35,6 +38,42 @@ impl Client {
         self.all_pages(height, request, |page| (page.entries, page.pagination)).await
     }
 
+    /// A subject's payloads, oldest first, at a height or else at the newest block.
+    pub async fn payloads(
+        &self,
+        user: Address,
+        height: Option<u64>,
+    ) -> Result<Vec<pb::Payload>, Error> {
+        let request =
+            |pagination| pb::QueryPayloadsRequest { user_address: user.to_string(), pagination };
+        self.all_pages(height, request, |page| (page.payloads, page.pagination)).await
+    }
+
+    /// One payload's record, if the chain has one, at a height or else at the newest block.
+    pub async fn payload(
+        &self,
+        key_id: KeyId,
+        height: Option<u64>,
+    ) -> Result<Option<pb::Payload>, Error> {
+        match self.query(&pb::QueryPayloadRequest { key_id: key_id.to_string() }, height).await {
+            Err(Error::Refused(no)) if no.module_code() == Some(ErrorCode::PayloadNotFound) => {
+                Ok(None)
+            }
+            answer => Ok(answer?.payload),
+        }
+    }
+
+    /// The messages of one type in the block at `height`, whether or not they succeeded.
+    pub async fn messages_at<M: Name + Default>(&self, height: u64) -> Result<Vec<M>, Error> {
+        let txs = self.answer(self.rpc.block(to_height(height)?).await)?.block.data;
+        let bodies = txs
+            .iter()
+            .filter_map(|tx| TxBody::decode(&*TxRaw::decode(&**tx).ok()?.body_bytes).ok());
+        let theirs =
+            bodies.flat_map(|body| body.messages).filter(|any| any.type_url == M::type_url());
+        Ok(theirs.filter_map(|any| M::decode(&*any.value).ok()).collect())
+    }
+
     async fn all_pages<Q: QueryRequest, T>(
         &self,
         height: Option<u64>,
@@ -45,13 +84,30 @@ impl Client {
             Some(height) => height,
             None => *self.heights().await?.end(),
         };
-        let (mut all, mut key) = (Vec::new(), Vec::new());
+        let mut all = Vec::new();
+        let take = |page| {
+            let (items, next) = split(page);
+            all.extend(items);
+            next
+        };
+        self.each_page(height, Vec::new(), request, take).await?;
+        Ok(all)
+    }
+
+    /// Walks a list from `key` on, holding one page at a time. `visit` returns the page's own
+    /// `pagination` to go on, or `None` to stop.
+    pub async fn each_page<Q: QueryRequest>(
+        &self,
+        height: u64,
+        mut key: Vec<u8>,
+        request: impl Fn(Option<pb::PageRequest>) -> Q,
+        mut visit: impl FnMut(Q::Response) -> Option<pb::PageResponse>,
+    ) -> Result<(), Error> {
         loop {
             let page = pb::PageRequest { key: key.clone(), limit: limits::PAGE_ITEMS };
-            let (items, next) = split(self.query(&request(Some(page)), Some(height)).await?);
-            all.extend(items);
-            match next.unwrap_or_default().next_key {
-                next if next.is_empty() => return Ok(all),
+            let page = self.query(&request(Some(page)), Some(height)).await?;
+            match visit(page).unwrap_or_default().next_key {
+                next if next.is_empty() => return Ok(()),
                 next if next <= key => {
                     return Err(Error::bad_answer("its pages go round in a circle"));
                 }

@@ -1,8 +1,9 @@
 //! Reading state without trusting the node's store.
 
+use borsh::{BorshDeserialize, BorshSerialize};
 use ics23::{CommitmentProof, HostFunctionsManager};
 use prost::Message;
-use x_consent::{Address, Timestamp, Wallet, keys};
+use x_consent::{Timestamp, record::Key};
 
 use crate::{Client, Error, client::time_of};
 
@@ -11,18 +12,16 @@ pub const STORE_PATH: &str = "/store/consent/key";
 /// The type of the one proof op that such a query returns.
 pub const PROOF_TYPE: &str = "ics23:jmt";
 
-/// A wallet, or its absence, checked against a block header.
-#[derive(Clone, Debug)]
+/// The state after one block, as the next header attests it.
 #[non_exhaustive]
-pub struct ProvenWallet {
-    /// The wallet, if the subject had one.
-    pub wallet: Option<Wallet>,
-    /// The height of the state. The header at the next height attests it.
+pub struct Attested<'a> {
+    client: &'a Client,
+    /// The height of the state.
     pub height: u64,
     /// The time of that state's block.
     pub time: Timestamp,
-    /// The app hash that the proof leads to, in upper-case hex.
-    pub app_hash: String,
+    /// The app hash that proofs must lead to.
+    pub app_hash: Vec<u8>,
 }
 
 /// Checks an encoded ICS-23 proof that `key` has `value`, or has none, under `app_hash`.
@@ -43,28 +42,39 @@ pub fn verify_proof(
 }
 
 impl Client {
-    /// Reads a wallet as it was after block `height`. The block after that must exist.
+    /// Checks that the node has the header after block `height`, and that it follows that block's.
     ///
-    /// The headers come from the same node, and their signatures are not checked.
-    pub async fn prove_wallet(&self, user: Address, height: u64) -> Result<ProvenWallet, Error> {
-        let key = keys::wallet(user);
-        let answer =
-            self.abci_query(STORE_PATH, key.as_bytes().to_vec(), Some(height), true).await?;
+    /// Both come from the same node, and their signatures are not checked.
+    pub async fn attested(&self, height: u64) -> Result<Attested<'_>, Error> {
         let (header, next) = (self.header(height).await?, self.header(height + 1).await?);
         let follows = next.last_block_id.is_some_and(|id| id.hash == header.hash());
         if header.height.value() != height || !follows {
             return Err(Error::BadProof("the two headers do not follow each other"));
         }
+        Ok(Attested {
+            client: self,
+            height,
+            time: time_of(&header)?,
+            app_hash: next.app_hash.into(),
+        })
+    }
+}
+
+impl Attested<'_> {
+    /// The record at `key`, or its absence, proven against the app hash.
+    pub async fn get<V: BorshSerialize + BorshDeserialize>(
+        &self,
+        key: Key<V>,
+    ) -> Result<Option<V>, Error> {
+        let answer = self
+            .client
+            .abci_query(STORE_PATH, key.as_bytes().into(), Some(self.height), true)
+            .await?;
         let ops = answer.proof.map(|proof| proof.ops).unwrap_or_default();
         let op = ops.iter().find(|op| op.field_type == PROOF_TYPE);
         let op = op.ok_or(Error::BadProof("the node sent none"))?;
         let value = Some(answer.value.as_slice()).filter(|value| !value.is_empty());
-        verify_proof(&op.data, next.app_hash.as_bytes(), key.as_bytes(), value)?;
-        Ok(ProvenWallet {
-            wallet: value.map(|value| key.decode(value)).transpose().map_err(Error::bad_answer)?,
-            height,
-            time: time_of(&header)?,
-            app_hash: hex::encode_upper(next.app_hash),
-        })
+        verify_proof(&op.data, &self.app_hash, key.as_bytes(), value)?;
+        value.map(|value| key.decode(value)).transpose().map_err(Error::bad_answer)
     }
 }

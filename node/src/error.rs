@@ -9,6 +9,10 @@ use x_consent::StoreError;
 pub enum Error {
     #[error(transparent)]
     Store(#[from] StoreError),
+    #[error(transparent)]
+    VaultFiles(#[from] consent_vault::StoreError),
+    #[error("{0}; --rebind-vault binds it to this chain, and --no-vault starts without it")]
+    VaultSealed(String),
     #[error("the genesis is not usable: {0}")]
     Genesis(String),
     #[error("{0} is in use by another consentd; stop that one, or choose another --home")]
@@ -42,6 +46,10 @@ impl Error {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Store(_) => "storage",
+            Self::VaultFiles(consent_vault::StoreError::Locked(_)) => "vault_locked",
+            Self::VaultFiles(consent_vault::StoreError::Newer(..)) => "newer_format",
+            Self::VaultFiles(_) => "vault_storage",
+            Self::VaultSealed(_) => "vault_sealed",
             Self::Genesis(_) => "invalid_genesis",
             Self::Locked(_) => "home_locked",
             Self::Newer { .. } => "newer_format",

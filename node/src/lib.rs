@@ -7,7 +7,7 @@
 //! | [`app`] | the ABCI application: decode, authenticate, meter, dispatch |
 //! | [`chain`] | CometBFT's blocks, their store and their search index |
 //! | [`devnet`] | the mempool, the clock and the block producer |
-//! | [`rpc`] | CometBFT's JSON-RPC |
+//! | [`rpc`] | CometBFT's JSON-RPC, and the vault's routes |
 
 pub mod app;
 pub mod chain;

@@ -4,12 +4,12 @@
 
 use std::sync::Arc;
 
-use consent_client::{Client, Tx};
+use consent_client::Tx;
 use consent_node::{
     chain::replay,
     db::{Batch, Db, MemoryDb, Order, SharedDb, Table},
     devnet::{ClockKind, Devnet, Options},
-    rpc,
+    rpc::Rpc,
 };
 use consent_tests::messages::{account, enroll, grant};
 
@@ -18,9 +18,8 @@ async fn short_chain() -> SharedDb {
     let mut options = Options::default();
     options.clock = Some(ClockKind::Manual);
     let devnet = Devnet::start(db.clone(), &options).unwrap();
-    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let client = Client::new(&listener.local_addr().unwrap().to_string()).unwrap();
-    tokio::spawn(rpc::serve(listener, devnet.clone()));
+    let rpc = Rpc::unlisted(devnet.clone());
+    let client = rpc.client();
     let alice = account("alice");
     client
         .submit(&alice, &Tx::new(&enroll(&alice)).and(&grant(&alice, "veid.basic")))

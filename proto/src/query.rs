@@ -22,10 +22,21 @@ macro_rules! queries {
 queries! {
     Check(QueryCheckRequest) -> QueryCheckResponse;
     Wallet(QueryWalletRequest) -> QueryWalletResponse;
+    Consent(QueryConsentRequest) -> QueryConsentResponse;
     Wallets(QueryWalletsRequest) -> QueryWalletsResponse;
     AuditTrail(QueryAuditTrailRequest) -> QueryAuditTrailResponse;
     Scopes(QueryScopesRequest) -> QueryScopesResponse;
     Provider(QueryProviderRequest) -> QueryProviderResponse;
     Providers(QueryProvidersRequest) -> QueryProvidersResponse;
     Params(QueryParamsRequest) -> QueryParamsResponse;
+    Roles(QueryRolesRequest) -> QueryRolesResponse;
+    Payload(QueryPayloadRequest) -> QueryPayloadResponse;
+    Payloads(QueryPayloadsRequest) -> QueryPayloadsResponse;
+    Erasures(QueryErasuresRequest) -> QueryErasuresResponse;
+    Release(QueryReleaseRequest) -> QueryReleaseResponse;
+}
+
+impl QueryRequest for v1::NodeVaultRequest {
+    const PATH: &'static str = "/consent.node.v1/Vault";
+    type Response = v1::NodeVaultResponse;
 }

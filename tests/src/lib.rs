@@ -28,7 +28,7 @@ pub fn vector_path(name: &str) -> Option<PathBuf> {
     }
     assert_ne!(env::var("CI").as_deref(), Ok("true"), "{} is missing", vectors.display());
     // Straight to stderr, as the test harness hides what a passing test prints.
-    writeln!(io::stderr(), "skipped: ../shared/vectors/{name} is absent").unwrap();
+    let _ = writeln!(io::stderr(), "skipped: ../shared/vectors/{name} is absent");
     None
 }
 

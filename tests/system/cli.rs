@@ -193,13 +193,14 @@ fn bad_input_names_its_cause_changes_nothing_and_leaves_the_node_serving() {
         ),
         ("show --user ../alice".into(), 2, "invalid_address", "not Bech32"),
         ("revoke-all --from mallory".into(), 2, "unknown_key", "mallory"),
+        (format!("{CHECK} --purpose ''"), 1, "invalid_purpose", "blank"),
         ("revoke-all".into(), 2, "usage", "--from"),
         ("enroll --from bob --consent-purpose KYC".into(), 2, "usage", "need a scope"),
         ("dev warp --to 2029-01-01".into(), 1, "invalid_time", "cannot go back"),
         ("dev warp 9000y".into(), 1, "invalid_time", "before the year 9900"),
         ("dev mine 10001".into(), 1, "node_refused", "1 to 10000"),
         ("events --type Nonsense".into(), 2, "usage", "Nonsense"),
-        ("status --node ftp://x".into(), 2, "usage", "not a node's URL"),
+        ("status --node ftp://x".into(), 2, "usage", "not a URL"),
     ];
     let wallet = devnet.ok("show --user alice")["audit_head"].take();
     for (line, code, name, cause) in cases {

@@ -1,4 +1,7 @@
-use std::sync::{Arc, Mutex};
+use std::{
+    fs,
+    sync::{Arc, Mutex},
+};
 
 use consent_client::{Error, Tx};
 use consent_tests::{
@@ -63,4 +66,33 @@ async fn every_acknowledged_transaction_survives_kill_9_and_the_chain_replays() 
     assert!(
         devnet.consentd("replay").ok().json()["txs"].as_u64().unwrap() >= acknowledged.len() as u64
     );
+}
+
+#[test]
+fn a_damaged_database_is_refused_and_never_rolled_back_or_replaced() {
+    let mut devnet = Devnet::manual();
+    devnet.ok("enroll --from alice --consent-basic --consent-purpose KYC");
+    devnet.ok("revoke --from alice --scope veid.basic --reason NEEDLE");
+    let status = devnet.ok("dev mine 2");
+    devnet.process.kill();
+    let files =
+        || fs::read_dir(devnet.path("node/chain")).unwrap().map(|file| file.unwrap().path());
+    let log =
+        files().filter(|path| path.extension().is_some_and(|end| end == "log")).max().unwrap();
+
+    let whole = fs::read(&log).unwrap();
+    let mut damaged = whole.clone();
+    damaged[whole.windows(6).position(|bytes| bytes == b"NEEDLE").unwrap()] ^= 1;
+    fs::write(&log, damaged).unwrap();
+    devnet.consentd("devnet --listen 127.0.0.1:0").fails(1, "storage", "Corruption");
+    fs::write(&log, whole).unwrap();
+
+    let current = devnet.path("node/chain/CURRENT");
+    fs::rename(&current, devnet.path("CURRENT")).unwrap();
+    for line in ["replay", "devnet --listen 127.0.0.1:0"] {
+        devnet.consentd(line).fails(1, "storage", "CURRENT");
+    }
+    fs::rename(devnet.path("CURRENT"), current).unwrap();
+    devnet.restart("");
+    assert_eq!(devnet.ok("status")["height"], status["height"]);
 }

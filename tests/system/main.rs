@@ -3,10 +3,12 @@
 #![allow(clippy::panic, clippy::unwrap_used)]
 
 mod cli;
+mod drill;
 mod durability;
 mod json_rpc;
 mod mass_expiry;
 mod operating;
+mod payloads;
 mod scenarios;
 mod subscriptions;
 mod tendermint_client;

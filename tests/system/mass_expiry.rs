@@ -16,7 +16,7 @@ fn crowd() -> (Value, Vec<(String, &'static str)>) {
     let (bank, mut genesis) = (account("bank").address(), Genesis::default());
     genesis.add_provider(bank, "Bank", block.time).unwrap();
     let mut keeper = Keeper::new(MemoryStore::default());
-    keeper.init_genesis(block.time, &genesis).unwrap();
+    keeper.init_genesis("crowd", block.time, &genesis).unwrap();
 
     let mut consents = Vec::new();
     for number in 0..4_000usize {

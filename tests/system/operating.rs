@@ -136,6 +136,13 @@ fn an_export_starts_a_chain_with_the_same_state_in_any_encoding() {
         let resumed = new.ok("status");
         assert_eq!((&resumed["height"], &resumed["app_hash"]), (&json!(6), &status["app_hash"]));
         assert_eq!(new.ok("history --user alice"), history);
+        new.process.kill();
+        fs::write(new.path("moved.json"), genesis.replacen("2030-01-02", "2035-01-02", 1)).unwrap();
+        new.consentd(&format!("{START} --genesis moved.json")).fails(
+            1,
+            "flag_conflict",
+            "not the file",
+        );
         new.restart(&flags);
         new.ok("show --user alice --prove");
         assert_eq!(new.ok("dev warp 30d")["events"][0]["type"], "ConsentExpired");
@@ -143,4 +150,12 @@ fn an_export_starts_a_chain_with_the_same_state_in_any_encoding() {
         new.process.terminate();
         assert_eq!(new.consentd("replay").ok().json()["blocks"], 3);
     }
+}
+
+#[test]
+fn a_long_block_time_does_not_keep_an_expired_consent_allowed() {
+    let devnet = Devnet::start("--block-time 1h");
+    devnet.ok("enroll --from alice --consent-basic --consent-purpose KYC --consent-expiration 1s");
+    let verdict = || devnet.consent("check --user alice --scope veid.basic --provider bank").json();
+    eventually("the denial", || (verdict()["error"] == "consent_expired").then_some(()));
 }

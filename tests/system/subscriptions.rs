@@ -169,3 +169,30 @@ async fn the_clients_stream_resumes_after_a_crash_and_notices_a_reset() {
     }
     assert!(matches!(outcome, Err(Error::ChainReset(2))), "{outcome:?}");
 }
+
+#[tokio::test]
+async fn a_subscriber_that_is_behind_when_the_node_stops_is_told_how_far_it_got() {
+    let mut devnet = Devnet::manual();
+    let mut socket = Socket::open(&devnet).await;
+    for id in 0..20 {
+        socket
+            .call(
+                id,
+                "subscribe",
+                &format!("tm.event = 'NewBlock'{}", " AND tm EXISTS".repeat(id as usize)),
+            )
+            .await;
+    }
+    devnet.ok("dev mine 1000");
+    let stopping = std::thread::spawn(move || devnet.process.terminate());
+    let mut frames = 0;
+    while let Some(frame) = socket.next().await.filter(|frame| frame.get("error").is_none()) {
+        frames += u64::from(frame["id"] == 19);
+        tokio::time::sleep(Duration::from_micros(100)).await;
+    }
+    let why = socket.next().await.unwrap()["error"]["data"].take();
+    let complete: u64 =
+        why.as_str().unwrap().trim_end_matches(')').rsplit(' ').next().unwrap().parse().unwrap();
+    assert!(complete - 1 <= frames && complete < 1_001, "{why} after {frames}");
+    assert_eq!(stopping.join().unwrap(), Some(0));
+}

@@ -6,7 +6,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, ScopeId, Timestamp, Wallet,
+    Address, KeyId, ScopeId, Timestamp, Wallet,
     wallet::{Consent, Grant, Status},
 };
 
@@ -66,6 +66,7 @@ pub(crate) enum Due {
     Global,
     Consent(Cause, ScopeId),
     Grant(ScopeId, Address),
+    Erasure(KeyId),
 }
 
 impl Wallet {
@@ -117,7 +118,10 @@ impl Wallet {
             let ends = consent.grants.iter().filter_map(|(p, grant)| Some((grant.expires_at?, *p)));
             ends.min().map(|(at, provider)| (at, Due::Grant(scope.clone(), provider)))
         });
-        global.into_iter().chain(consents).chain(grants).min()
+        let unheld = self.payloads.iter().filter(|(_, payload)| !self.holds_scope(&payload.scope));
+        let erasures =
+            unheld.filter_map(|(id, payload)| Some((payload.fixed_due()?.at, Due::Erasure(*id))));
+        global.into_iter().chain(consents).chain(grants).chain(erasures).min()
     }
 }
 

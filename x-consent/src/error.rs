@@ -1,4 +1,4 @@
-use crate::{Address, Cause, Digest, ScopeId, StoreError, Timestamp};
+use crate::{Address, Cause, Digest, KeyId, ScopeId, StoreError, Timestamp};
 
 /// The codespace of every [`ErrorCode`].
 pub const CODESPACE: &str = "consent";
@@ -26,6 +26,8 @@ pub enum Error {
     SharingDisabled(&'static str),
     #[error("the grant's purpose is {granted:?}, not {stated:?}")]
     PurposeMismatch { granted: String, stated: String },
+    #[error("the grant's {0} accesses are used up")]
+    AccessLimitReached(u64),
     #[error("{0} already has a wallet")]
     WalletExists(Address),
     #[error("{scope} needs an active consent to {needs}")]
@@ -60,6 +62,24 @@ pub enum Error {
     UnknownRequest(String),
     #[error("{0}")]
     InvalidGenesis(String),
+    #[error("only {0} may do that")]
+    Unauthorized(&'static str),
+    #[error("there is no payload for {0}")]
+    PayloadNotFound(String),
+    #[error("the payload {key_id} has been due for erasure since {since}")]
+    PayloadErased { key_id: KeyId, since: Timestamp },
+    #[error("the payload is over {limit} bytes, the limit {place}")]
+    PayloadTooLarge { limit: usize, place: &'static str },
+    #[error("{0} has made no data share of this payload in the last 10 minutes")]
+    NoRecentShare(Address),
+    #[error("{0}")]
+    InvalidAttestation(String),
+    #[error("the key id {0} has been used before")]
+    KeyExists(KeyId),
+    #[error("the key {0} is not waiting to be destroyed")]
+    KeyNotCondemned(KeyId),
+    #[error("{0} is under no such hold")]
+    HoldNotFound(Address),
 }
 
 impl From<prost::DecodeError> for Error {
@@ -113,9 +133,10 @@ error_codes! {
     UnknownScope = 3, "unknown_scope", UnknownScope(_),
     ConsentNotGranted = 4, "consent_not_granted", ConsentNotGranted(_),
     ConsentExpired = 5, "consent_expired", ConsentExpired { .. },
-    ProviderNotAuthorized = 6, "provider_not_authorized", ProviderNotAuthorized { .. } | ProviderSuspended(_),
+    ProviderNotAuthorized = 6, "provider_not_authorized", ProviderNotAuthorized { .. } | ProviderSuspended(_) | NoRecentShare(_),
     SharingDisabled = 7, "sharing_disabled", SharingDisabled(_),
     PurposeMismatch = 8, "purpose_mismatch", PurposeMismatch { .. },
+    AccessLimitReached = 10, "access_limit_reached", AccessLimitReached(_),
     WalletExists = 11, "wallet_exists", WalletExists(_),
     DependencyNotMet = 12, "dependency_not_met", DependencyNotMet { .. },
     InvalidPurpose = 13, "invalid_purpose", InvalidPurpose,
@@ -132,4 +153,12 @@ error_codes! {
     InvalidRequest = 24, "invalid_request", InvalidRequest(_),
     UnknownRequest = 25, "unknown_request", UnknownRequest(_),
     InvalidGenesis = 26, "invalid_genesis", InvalidGenesis(_),
+    Unauthorized = 27, "unauthorized", Unauthorized(_),
+    PayloadNotFound = 28, "payload_not_found", PayloadNotFound(_),
+    PayloadErased = 29, "payload_erased", PayloadErased { .. },
+    PayloadTooLarge = 30, "payload_too_large", PayloadTooLarge { .. },
+    InvalidAttestation = 31, "invalid_attestation", InvalidAttestation(_),
+    KeyExists = 32, "key_exists", KeyExists(_),
+    KeyNotCondemned = 33, "key_not_condemned", KeyNotCondemned(_),
+    HoldNotFound = 34, "hold_not_found", HoldNotFound(_),
 }

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use consent_proto::v1 as pb;
 
 use crate::{
-    Address, Error, ScopeId, Timestamp,
+    Address, Error, KeyId, ScopeId, Timestamp,
     wallet::{Consent, Settings},
 };
 
@@ -35,6 +35,14 @@ impl Event {
         "ProviderRevoked",
         "ProviderGrantExpired",
         "IdentityShared",
+        "WalletClosed",
+        "PayloadStored",
+        "ErasureScheduled",
+        "ErasureCancelled",
+        "ErasureDue",
+        "KeyDestroyed",
+        "HoldPlaced",
+        "HoldReleased",
     ];
 
     /// An event with no attributes.
@@ -60,6 +68,10 @@ impl Event {
 
     pub(crate) fn on_grant(kind: &str, scope: &ScopeId, provider: Address) -> Self {
         Self::on_scope(kind, scope).with("provider_address", provider)
+    }
+
+    pub(crate) fn on_payload(kind: &str, scope: &ScopeId, key_id: KeyId) -> Self {
+        Self::on_scope(kind, scope).with("key_id", key_id)
     }
 
     pub(crate) fn with_optional(self, key: &str, value: Option<impl Display>) -> Self {

@@ -39,10 +39,22 @@ pub(crate) struct Share {
 }
 
 impl<S: StoreRead> Keeper<S> {
-    /// Rows 2 to 7; loading the wallet is row 1. The first failure wins.
+    /// Rows 2 to 9; loading the wallet is row 1. The first failure wins.
     ///
     /// It reads deadlines, not the recorded status, so it never waits for the expiry queue.
     pub(crate) fn gate<'w>(
+        &self,
+        wallet: &'w Wallet,
+        share: &Share,
+        now: Timestamp,
+    ) -> Result<(&'w Consent, &'w Grant), Error> {
+        let (consent, grant) = self.access(wallet, share, now)?;
+        accesses_remain(grant)?;
+        Ok((consent, grant))
+    }
+
+    /// The gate but for its count, which the share that a release follows has already spent.
+    pub(crate) fn access<'w>(
         &self,
         wallet: &'w Wallet,
         share: &Share,
@@ -109,6 +121,14 @@ fn purpose_matches(grant: &Grant, share: &Share) -> Result<(), Error> {
             granted: grant.purpose.to_string(),
             stated: stated.to_string(),
         }),
+        _ => Ok(()),
+    }
+}
+
+/// Row 9.
+fn accesses_remain(grant: &Grant) -> Result<(), Error> {
+    match grant.max_accesses {
+        Some(max) if grant.accesses >= max => Err(Error::AccessLimitReached(max)),
         _ => Ok(()),
     }
 }

@@ -50,7 +50,7 @@
 //! let mut keeper = Keeper::new(&mut db);
 //! let mut genesis = Genesis::default();
 //! genesis.add_provider(bank, "Bank", january.time)?;
-//! keeper.init_genesis(january.time, &genesis)?;
+//! keeper.init_genesis("host-chain", january.time, &genesis)?;
 //!
 //! keeper.begin_block(january)?;
 //! let enroll = Msg::try_from(pb::MsgEnroll {
@@ -99,9 +99,11 @@ pub mod keys;
 pub mod limits;
 mod msg;
 mod params;
+mod payload;
 mod provider;
 mod query;
 pub mod record;
+mod roles;
 mod scope;
 mod store;
 mod types;
@@ -116,6 +118,8 @@ pub use genesis::Genesis;
 pub use keeper::{Block, Keeper};
 pub use msg::Msg;
 pub use params::{DEFAULT_AGREEMENT, Params};
+pub use payload::{KeyRecord, attestation, check_plaintext_size};
+pub use roles::{Custodian, Roles};
 pub use store::{Entry, MemoryStore, StoreError, StoreRead, StoreWrite};
-pub use types::{Address, Digest, Period, ScopeId, Timestamp};
+pub use types::{Address, Digest, KeyId, Period, PublicKey, ScopeId, Timestamp};
 pub use wallet::Wallet;

@@ -8,8 +8,8 @@ pub const PURPOSE_BYTES: usize = 512;
 pub const REASON_BYTES: usize = 512;
 /// The longest restriction, in bytes.
 pub const RESTRICTION_BYTES: usize = 256;
-/// The longest provider name, in bytes.
-pub const PROVIDER_NAME_BYTES: usize = 128;
+/// The longest name, in bytes.
+pub const NAME_BYTES: usize = 128;
 /// The most restrictions on one consent.
 pub const RESTRICTIONS: usize = 16;
 /// The most scopes in one wallet, whatever their status.
@@ -17,6 +17,14 @@ pub const CONSENTS_PER_WALLET: usize = 64;
 /// The most provider grants in one wallet. A provider that has verified a scope keeps its place
 /// until that consent ends.
 pub const GRANTS_PER_WALLET: usize = 256;
+/// The most payloads in one wallet that are not yet condemned. Only a legal hold lets them pile up.
+pub const PAYLOADS_PER_WALLET: usize = 128;
+/// The longest plaintext whose ciphertext goes on chain, in bytes.
+pub const ON_CHAIN_BYTES: usize = 256 << 10;
+/// The longest plaintext whose ciphertext the vault keeps, in bytes.
+pub const OFF_CHAIN_BYTES: usize = 16 << 20;
+/// What encryption adds to a plaintext: a nonce and a tag.
+pub const CIPHER_OVERHEAD: usize = 24 + 16;
 /// The items in a page whose request names no limit.
 pub const DEFAULT_PAGE_ITEMS: u64 = 100;
 /// The most items in a page.

@@ -15,12 +15,16 @@ pub struct Params {
     pub max_due_per_block: u32,
     /// The hash of the agreement that a provider accepts by registering.
     pub agreement_hash: Digest,
-    /// How long consent to a special category lasts after its last grant.
+    /// How long consent to a special category lasts after its last grant, and its payload at most.
     pub legal_period: Period,
     /// How long consents outlast the subject's last activity.
     pub inactive_period: Period,
     /// How long a consent outlasts its last use.
     pub dormant_period: Period,
+    /// How long a payload outlasts its consent's expiry.
+    pub expiry_retention: Period,
+    /// How long a payload outlasts its consent's revocation.
+    pub revocation_retention: Period,
 }
 
 impl Default for Params {
@@ -31,6 +35,8 @@ impl Default for Params {
             legal_period: Period::from_days(7 * 365),
             inactive_period: Period::from_days(2 * 365),
             dormant_period: Period::from_days(365),
+            expiry_retention: Period::from_days(90),
+            revocation_retention: Period::from_days(30),
         }
     }
 }
@@ -43,6 +49,8 @@ impl Params {
             ("legal_period", self.legal_period.is_zero()),
             ("inactive_period", self.inactive_period.is_zero()),
             ("dormant_period", self.dormant_period.is_zero()),
+            ("expiry_retention", self.expiry_retention.is_zero()),
+            ("revocation_retention", self.revocation_retention.is_zero()),
         ];
         zeros.into_iter().find_map(|(name, zero)| zero.then_some(name))
     }

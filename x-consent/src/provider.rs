@@ -1,14 +1,14 @@
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Digest, Timestamp, types::ProviderName};
+use crate::{Address, Digest, Timestamp, types::Label};
 
 /// An account that has accepted the data processing agreement, and so can be granted scopes.
 #[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Provider {
     pub address: Address,
-    pub name: ProviderName,
+    pub name: Label,
     pub agreement_hash: Digest,
     pub registered_at: Timestamp,
     #[serde(default)]

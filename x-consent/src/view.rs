@@ -29,10 +29,20 @@ impl Wallet {
             enrolled_at: Some(self.enrolled_at.into()),
             audit_count: self.audit.count,
             audit_head: self.audit.hash.to_string(),
+            holds: self
+                .holds
+                .iter()
+                .map(|hold| hold.iter().map(ScopeId::as_str).collect())
+                .collect(),
         }
     }
 
-    fn view_consent(&self, scope: &ScopeId, consent: &Consent, now: Timestamp) -> pb::Consent {
+    pub(crate) fn view_consent(
+        &self,
+        scope: &ScopeId,
+        consent: &Consent,
+        now: Timestamp,
+    ) -> pb::Consent {
         let standing = self.standing(consent, now);
         let (status, deadline, revoked_at) = match standing {
             Standing::Active(deadline) => ("active", Some(deadline), None),
@@ -47,6 +57,7 @@ impl Wallet {
             granted_at: Some(grant.granted_at.into()),
             expires_at: grant.expires_at.map(Into::into),
             accesses: grant.accesses,
+            max_accesses: grant.max_accesses,
         });
         pb::Consent {
             scope_id: scope.to_string(),
@@ -125,6 +136,8 @@ impl From<Params> for pb::Params {
             legal_period: Some(params.legal_period.into()),
             inactive_period: Some(params.inactive_period.into()),
             dormant_period: Some(params.dormant_period.into()),
+            expiry_retention: Some(params.expiry_retention.into()),
+            revocation_retention: Some(params.revocation_retention.into()),
         }
     }
 }

@@ -6,9 +6,10 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, AuditHead, Error, ScopeId, Timestamp,
+    Address, AuditHead, Error, KeyId, ScopeId, Timestamp,
     deadline::Deadline,
     limits,
+    payload::Payload,
     types::{Purpose, Restrictions},
 };
 
@@ -18,10 +19,18 @@ use crate::{
 pub struct Wallet {
     pub(crate) user: Address,
     pub(crate) enrolled_at: Timestamp,
+    /// A closed wallet answers no gate. It stays for its audit head, and for what a hold keeps.
+    pub(crate) closed: bool,
     pub(crate) settings: Settings,
     pub(crate) consents: BTreeMap<ScopeId, Consent>,
     pub(crate) consent_version: u64,
     pub(crate) inactive_at: Timestamp,
+    /// Those not yet condemned.
+    pub(crate) payloads: BTreeMap<KeyId, Payload>,
+    /// Each scope's last payload, kept after its erasure so that a read can say what became of it.
+    pub(crate) newest: BTreeMap<ScopeId, KeyId>,
+    /// `None` holds every scope.
+    pub(crate) holds: BTreeSet<Option<ScopeId>>,
     /// The wallet's place in the expiry queue. It is never later than anything that falls due.
     pub(crate) wake_at: Option<Timestamp>,
     pub(crate) audit: AuditHead,
@@ -74,6 +83,9 @@ pub(crate) struct Grant {
     pub granted_at: Timestamp,
     pub expires_at: Option<Timestamp>,
     pub accesses: u64,
+    pub max_accesses: Option<u64>,
+    /// The payload that the last data share covered, and until when the vault may release it.
+    pub release: Option<(KeyId, Timestamp)>,
 }
 
 impl Wallet {
@@ -81,13 +93,33 @@ impl Wallet {
         Self {
             user,
             enrolled_at: now,
+            closed: false,
             settings: Settings::default(),
             consents: BTreeMap::new(),
             consent_version: 1,
             inactive_at: now,
+            payloads: BTreeMap::new(),
+            newest: BTreeMap::new(),
+            holds: BTreeSet::new(),
             wake_at: None,
             audit: AuditHead::default(),
         }
+    }
+
+    /// The wallet that a closed one becomes when its subject enrolls again.
+    pub(crate) fn reopened(self, now: Timestamp) -> Self {
+        let Self { user, payloads, holds, wake_at, audit, .. } = self;
+        Self { payloads, holds, wake_at, audit, ..Self::new(user, now) }
+    }
+
+    /// Whether the subject has closed the account, and not enrolled since.
+    pub fn is_closed(&self) -> bool {
+        self.closed
+    }
+
+    /// The keys of its payloads that are not condemned.
+    pub fn live_key_ids(&self) -> impl Iterator<Item = KeyId> {
+        self.payloads.keys().copied()
     }
 
     /// The end of the subject's audit trail.
@@ -108,6 +140,7 @@ impl Wallet {
         };
         let sizes = [
             ("scopes in a wallet", self.consents.len(), limits::CONSENTS_PER_WALLET),
+            ("payloads awaiting erasure", self.payloads.len(), limits::PAYLOADS_PER_WALLET),
             (
                 "provider grants in a wallet",
                 self.consents.values().map(places).sum(),

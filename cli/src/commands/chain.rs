@@ -67,6 +67,8 @@ impl Params {
                 ("legal_period", period(params.legal_period)),
                 ("inactive_period", period(params.inactive_period)),
                 ("dormant_period", period(params.dormant_period)),
+                ("expiry_retention", period(params.expiry_retention)),
+                ("revocation_retention", period(params.revocation_retention)),
                 ("agreement_hash", params.agreement_hash),
             ])
         }))

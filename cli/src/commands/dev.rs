@@ -6,7 +6,7 @@ use consent_client::Error as ClientError;
 use x_consent::{Period, Timestamp};
 
 use super::{Outcome, commands};
-use crate::{failure::Failure, session::Session};
+use crate::{failure::Failure, output, session::Session};
 
 commands!(DevCommand {
     /// Make one block, later. Time cannot go back
@@ -61,5 +61,6 @@ async fn report(session: &Session, heights: RangeInclusive<u64>) -> Outcome {
         let earlier = std::mem::replace(&mut made, stream.next().await?).events;
         made.events.splice(..0, earlier);
     }
-    Ok(session.block_report(None, &made, &session.names_for_text().await?))
+    let names = session.names_for_text().await?;
+    Ok(session.report(output::block_json(None, &made), || output::block_text(None, &made, &names)))
 }

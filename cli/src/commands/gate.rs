@@ -1,13 +1,15 @@
 //! `share` and `check`: the gate as a transaction and as a query.
 
+use std::path::PathBuf;
+
 use consent_proto::v1 as pb;
 use serde_json::json;
 use x_consent::Timestamp;
 
-use super::Outcome;
+use super::{Outcome, payload};
 use crate::{
     failure::{self, Failure},
-    flags::{HeightFlag, ScopeFlag},
+    flags::{self, HeightFlag, ScopeFlag},
     output::{moment, plain, wire_time},
     session::Session,
 };
@@ -21,6 +23,15 @@ enum Kind {
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Share {
+    #[command(flatten)]
+    terms: ShareFlags,
+    /// Also fetch the payload, into this file
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+#[derive(Debug, clap::Args)]
+struct ShareFlags {
     /// The subject, by address or key name
     #[arg(long, value_name = "WHO")]
     user: String,
@@ -36,15 +47,34 @@ pub(crate) struct Share {
 
 impl Share {
     pub(super) async fn run(self, session: &Session) -> Outcome {
-        let message = self.to_wire(session).await?;
-        session
-            .send(|provider_address| pb::MsgShareIdentityWithProvider {
-                provider_address,
-                ..message
-            })
-            .await
+        let message = self.terms.to_wire(session).await?;
+        let signed = |provider_address| pb::MsgShareIdentityWithProvider {
+            provider_address,
+            ..message.clone()
+        };
+        let Some(path) = &self.output else { return session.send(signed).await };
+        if message.kind() != pb::ShareKind::Data {
+            return Err(Failure::usage("only a share of --kind data releases a payload"));
+        }
+        // What can fail is tried first, as the share may spend one of a few accesses.
+        let (file, key, vault) =
+            (payload::create(path)?, session.signer().await?, session.vault().await?);
+        let mut sent = session.commit(&key, &signed(key.address().to_string())).await?;
+        let shared =
+            sent.committed.block.events.last().and_then(|event| event.get("key_id")?.parse().ok());
+        let fetch = async {
+            let (key_id, plaintext) =
+                vault.get(&key, message.user_address.parse()?, &message.scope_id, shared).await?;
+            payload::save(file, path, key_id, &plaintext)
+        };
+        let stands = "the share stands, and `consent payload get` may follow it for 10 minutes";
+        let (json, text) = fetch.await.map_err(|failure| failure.after(&sent.committed, stands))?;
+        sent.json["payload"] = json;
+        Ok(session.report(sent.json, || format!("{}\n{text}", sent.text)))
     }
+}
 
+impl ShareFlags {
     /// The message, but for its provider.
     async fn to_wire(
         &self,
@@ -59,7 +89,7 @@ impl Share {
             user_address: session.address(&self.user).await?.to_string(),
             scope_id: self.scope.id.clone(),
             kind: kind.into(),
-            purpose: self.purpose.clone().unwrap_or_default(),
+            purpose: flags::stated(self.purpose.as_ref())?,
             ..Default::default()
         })
     }
@@ -68,7 +98,7 @@ impl Share {
 #[derive(Debug, clap::Args)]
 pub(crate) struct Check {
     #[command(flatten)]
-    share: Share,
+    share: ShareFlags,
     /// The provider, by address or key name [default: --from]
     #[arg(long, value_name = "WHO")]
     provider: Option<String>,

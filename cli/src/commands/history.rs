@@ -24,15 +24,16 @@ impl History {
         let user = self.user.resolve(session).await?;
         let trail = session.client.audit_trail(user, self.block.height).await?;
         let entries = trail.iter().map(output::proto_json).collect::<Result<Vec<_>, _>>()?;
+        let now = session.client.tip().await?.time;
         let names = session.names_for_text().await?;
         Ok(session.report(json!({ "user_address": user, "entries": entries }), || {
-            let rows = trail.into_iter().map(|entry| row(user, entry, &names));
+            let rows = trail.into_iter().map(|entry| row(user, entry, now, &names));
             output::table(["#", "BLOCK", "TIME", "BY", "WHAT"], rows)
         }))
     }
 }
 
-fn row(user: Address, entry: pb::AuditEntry, names: &Names) -> [String; 5] {
+fn row(user: Address, entry: pb::AuditEntry, now: Timestamp, names: &Names) -> [String; 5] {
     let time = wire_time(entry.time).unwrap_or(Timestamp::EPOCH);
     let mut event = Event::new(entry.action).with("user_address", user);
     event.attributes.extend(entry.details);
@@ -42,6 +43,6 @@ fn row(user: Address, entry: pb::AuditEntry, names: &Names) -> [String; 5] {
         entry.height.to_string(),
         moment(time),
         actor.to_owned(),
-        output::describe(&event, time, names),
+        output::describe(&event, now, names),
     ]
 }

@@ -9,7 +9,7 @@ use consent_client::{KeyringError, Mnemonic, devnet};
 use serde_json::json;
 
 use super::{Outcome, commands};
-use crate::{failure::Failure, output, secrets, session::Session};
+use crate::{failure::Failure, output, prompt, session::Session};
 
 commands!(KeysCommand {
     /// Make a key, or recover one. It is encrypted with a passphrase, asked for or in CONSENT_PASSPHRASE
@@ -47,10 +47,10 @@ impl Add {
         let mnemonic = if is_new {
             Mnemonic::generate()?
         } else {
-            secrets::mnemonic(mnemonic_file.as_deref())?
+            prompt::mnemonic(mnemonic_file.as_deref())?
         };
         let key = mnemonic.key(index)?;
-        session.keyring.add(&name, &key, &secrets::new_passphrase(&name)?)?;
+        session.keyring.add(&name, &key, &prompt::new_passphrase(&name)?)?;
 
         let mut json = json!({ "name": name, "address": key.address() });
         let mut text = format!("Added {name}: {}", key.address());
@@ -117,24 +117,15 @@ impl Delete {
         let address =
             session.keyring.address(&name)?.ok_or_else(|| KeyringError::NotFound(name.clone()))?;
         if !self.yes {
-            confirm(&format!(
+            if !io::stdin().is_terminal() {
+                return Err(Failure::usage("there is no terminal to ask on; add --yes"));
+            }
+            prompt::confirm(&format!(
                 "Delete {name} ({address})? Without it you cannot withdraw its consents."
             ))?;
         }
         session.keyring.delete(&name)?;
         Ok(session
             .report(json!({ "deleted": name, "address": address }), || format!("Deleted {name}.")))
-    }
-}
-
-fn confirm(question: &str) -> Result<(), Failure> {
-    if !io::stdin().is_terminal() {
-        return Err(Failure::usage("there is no terminal to ask on; add --yes"));
-    }
-    output::note(&format!("{question} [y/N]"));
-    let answer = io::stdin().lines().next().and_then(Result::ok).unwrap_or_default();
-    match answer.trim().to_lowercase().as_str() {
-        "y" | "yes" => Ok(()),
-        _ => Err(Failure::refused("cancelled", "nothing was changed")),
     }
 }

@@ -1,12 +1,16 @@
 //! The commands. Each file holds a few, with their flags.
 
+mod authority;
+mod certificate;
 mod chain;
 mod consents;
 mod dev;
+mod erase;
 mod events;
 mod gate;
 mod history;
 mod keys;
+mod payload;
 mod providers;
 mod show;
 mod wallet;
@@ -61,7 +65,19 @@ commands!(Command {
     Check(gate::Check) = "check --user alice --scope veid.basic --provider bank",
     /// Settle a consent that is past its deadline, ahead of the queue
     Expire(consents::Expire) = "expire --from bob --user alice --scope veid.basic",
-    /// Show a wallet: its settings, consents and providers
+    /// Store or fetch encrypted data
+    #[command(subcommand)]
+    Payload(payload::PayloadCommand) = "payload put --from alice --scope veid.document --file passport.pdf",
+    /// Revoke a consent and destroy its payload's key. It cannot be undone
+    Erase(erase::Erase) = "erase --from alice --scope veid.document",
+    /// Revoke and erase everything, and close your wallet
+    CloseAccount(erase::CloseAccount) = "close-account --from alice",
+    /// Get or check a certificate of erasure
+    #[command(subcommand)]
+    Certificate(certificate::CertificateCommand) = "certificate show --user alice --scope veid.document",
+    /// Prove that erasure works, on a throwaway devnet or with --node on a running chain
+    Drill(crate::drill::Args) = "drill --output drill-report",
+    /// Show a wallet: its settings, consents, providers and payloads
     Show(show::Show) = "show --user alice --prove",
     /// List who has access to a subject's data
     Providers(show::Providers) = "providers --user alice",
@@ -76,6 +92,9 @@ commands!(Command {
     /// Register as a provider, or look providers up
     #[command(subcommand)]
     Provider(providers::ProviderCommand) = "provider list",
+    /// Act as the chain's authority
+    #[command(subcommand)]
+    Authority(authority::AuthorityCommand) = "authority hold --from authority --user alice",
     /// Manage your keys
     #[command(subcommand)]
     Keys(keys::KeysCommand) = "keys add dana",

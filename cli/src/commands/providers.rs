@@ -6,7 +6,7 @@ use x_consent::{DEFAULT_AGREEMENT, Digest};
 
 use super::{Outcome, chain, commands};
 use crate::{
-    flags::{ExpiryFlags, ScopeFlag},
+    flags::{self, ExpiryFlags, ScopeFlag},
     output::{self, Names, moment, wire_time},
     session::Session,
 };
@@ -39,16 +39,21 @@ pub(crate) struct GrantProvider {
     purpose: Option<String>,
     #[command(flatten)]
     expiry: ExpiryFlags,
+    /// Allow only this many shares
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    max_accesses: Option<u64>,
 }
 
 impl GrantProvider {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let provider_address = session.address(&self.grant.provider).await?.to_string();
+        let purpose = flags::stated(self.purpose.as_ref())?;
         let message = |user_address| pb::MsgGrantProvider {
             user_address,
             scope_id: self.grant.scope.id,
             provider_address,
-            purpose: self.purpose.unwrap_or_default(),
+            purpose,
+            max_accesses: self.max_accesses,
             expiry: self.expiry.to_wire(),
         };
         session.send(message).await

@@ -1,8 +1,9 @@
 //! `show` and `providers`: a wallet, on the node's word or with a proof.
 
+use consent_client::Error as ClientError;
 use consent_proto::v1 as pb;
 use serde_json::{Value, json};
-use x_consent::{Address, Timestamp};
+use x_consent::{Address, KeyId, Timestamp, keys};
 
 use super::Outcome;
 use crate::{
@@ -31,6 +32,7 @@ pub(crate) struct Providers {
 
 struct Reading {
     wallet: pb::Wallet,
+    payloads: Vec<pb::Payload>,
     height: u64,
     time: Timestamp,
     proof: Option<Value>,
@@ -40,14 +42,17 @@ impl Show {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let reading = self.read(session).await?;
         let names = session.names_for_text().await?;
-        Ok(session.report(reading.json(output::proto_json(&reading.wallet)?), || {
-            let parts = [
-                reading.summary(&names),
-                reading.consents(),
-                reading.access(&names),
-                reading.footer(),
-            ];
-            parts.join("\n\n")
+        let mut json = output::proto_json(&reading.wallet)?;
+        json["payloads"] =
+            reading.payloads.iter().map(output::proto_json).collect::<Result<_, _>>()?;
+        Ok(session.report(reading.json(json), || {
+            let parts = [reading.summary(&names), reading.consents(), reading.access(&names)];
+            parts
+                .into_iter()
+                .chain(reading.payloads())
+                .chain([reading.footer()])
+                .collect::<Vec<_>>()
+                .join("\n\n")
         }))
     }
 
@@ -61,6 +66,7 @@ impl Show {
         let time = answer.time.unwrap_or_default().try_into()?;
         Ok(Reading {
             wallet: answer.wallet.unwrap_or_default(),
+            payloads: session.client.payloads(user, Some(answer.height)).await?,
             height: answer.height,
             time,
             proof: None,
@@ -88,14 +94,36 @@ impl Providers {
 
 async fn prove(session: &Session, user: Address, height: Option<u64>) -> Result<Reading, Failure> {
     let (height, mined) = session.attested_height(height).await?;
-    let proven = session.client.prove_wallet(user, height).await?;
-    let proof = json!({ "verified": true, "header_height": height + 1, "app_hash": proven.app_hash, "mined": mined });
-    let Some(wallet) = proven.wallet else {
+    let state = session.client.attested(height).await?;
+    let app_hash = hex::encode_upper(&state.app_hash);
+    let proof = json!({ "verified": true, "header_height": height + 1, "app_hash": app_hash, "mined": mined });
+    let Some(wallet) = state.get(keys::wallet(user)).await?.filter(|wallet| !wallet.is_closed())
+    else {
         let why =
             format!("{user} has no wallet; its absence is proven against header {}", height + 1);
         return Err(Failure::refused("wallet_not_found", why).with("proof", proof));
     };
-    Ok(Reading { wallet: wallet.view(proven.time), height, time: proven.time, proof: Some(proof) })
+    // The node lists the key ids, and the wallet shows whether it left out one that is live.
+    let listed = session.client.payloads(user, Some(height)).await?;
+    let mut ids =
+        listed.iter().map(|payload| payload.key_id.parse()).collect::<Result<Vec<KeyId>, _>>()?;
+    ids.extend(wallet.live_key_ids().filter(|id| !ids.contains(id)).collect::<Vec<_>>());
+    let mut payloads = Vec::new();
+    for id in ids {
+        let view =
+            state.get(keys::key_record(id)).await?.map(|record| record.view(&wallet, state.time));
+        let theirs = view.filter(|payload| payload.user_address == user.to_string());
+        payloads.push(
+            theirs.ok_or(ClientError::BadProof("the node listed a payload that is not theirs"))?,
+        );
+    }
+    Ok(Reading {
+        wallet: wallet.view(state.time),
+        payloads,
+        height,
+        time: state.time,
+        proof: Some(proof),
+    })
 }
 
 /// A grant ends with its consent at the latest.
@@ -164,11 +192,36 @@ impl Reading {
                 names.of(&grant.provider_address).to_owned(),
                 consent.scope_id.clone(),
                 self.when(end_of(consent, grant)),
-                grant.accesses.to_string(),
+                grant.max_accesses.map_or(grant.accesses.to_string(), |max| {
+                    format!("{} of {max}", grant.accesses)
+                }),
                 grant.purpose.clone(),
             ]
         });
         output::table(["PROVIDER", "SCOPE", "ENDS", "ACCESSES", "PURPOSE"], rows)
+    }
+
+    fn payloads(&self) -> Option<String> {
+        let rows = self.payloads.iter().map(|payload| {
+            let lost = payload.destruction.as_ref().is_some_and(|how| how.lost);
+            let note = if payload.held {
+                ", held"
+            } else if lost {
+                ", key lost"
+            } else {
+                ""
+            };
+            [
+                payload.scope_id.clone(),
+                format!("{}{note}", payload.state),
+                self.when(wire_time(payload.erase_at)),
+                payload.trigger.clone(),
+                if payload.off_chain { "vault" } else { "chain" }.to_owned(),
+                payload.key_id.clone(),
+            ]
+        });
+        let header = ["PAYLOAD", "STATE", "ERASURE", "TRIGGER", "KEPT IN", "KEY"];
+        (!self.payloads.is_empty()).then(|| output::table(header, rows))
     }
 
     fn footer(&self) -> String {

@@ -6,7 +6,9 @@ use x_consent::{Event, Timestamp};
 
 use super::{Names, moment, plain, relative, table};
 
-const TERMS: &str = "for {purpose}|, until {expires_at}|, restricted: {restrictions}";
+const TERMS: &str = "for {purpose}|, until {expires_at} at the latest|, at most {max_accesses} times|, restricted: {restrictions}";
+const PAYLOAD: &str = "{user_address}'s {scope_id} payload";
+const HOLD: &str = "|, for {scope_id}|: {reason}";
 const SETTINGS: &str = "{flags}|, all consents ending {global_expires_at}";
 
 /// Clauses are split by `|`. One is left out if it names an attribute that is empty.
@@ -33,6 +35,14 @@ fn template(kind: &str) -> Option<[&'static str; 2]> {
         "IdentityShared" => {
             ["{provider_address} received {user_address}'s {scope_id} ({kind}) ", TERMS]
         }
+        "WalletClosed" => ["{user_address} closed the account", ""],
+        "PayloadStored" => ["{user_address} stored {scope_id}", " under the key {key_id}"],
+        "ErasureScheduled" => [PAYLOAD, " is to be erased {due_at}, for {trigger}"],
+        "ErasureCancelled" => [PAYLOAD, " will be kept"],
+        "ErasureDue" => [PAYLOAD, " is condemned, for {trigger}"],
+        "KeyDestroyed" => ["the key {key_id} of {user_address}'s {scope_id}", " is {outcome}"],
+        "HoldPlaced" => ["{user_address}'s payloads are under a legal hold", HOLD],
+        "HoldReleased" => ["a legal hold on {user_address}'s payloads is lifted", HOLD],
         _ => return None,
     })
 }

@@ -1,5 +1,6 @@
 //! Text for people and JSON for programs. Text from the chain is never trusted with the terminal.
 
+mod certificate;
 mod events;
 mod time;
 
@@ -9,6 +10,7 @@ use std::{
     process::ExitCode,
 };
 
+pub(crate) use certificate::certificate_text;
 use comfy_table::{Table, presets};
 pub(crate) use events::{block_json, block_text, describe, event_json};
 use prost::Name;
@@ -63,7 +65,7 @@ pub(crate) fn print_line(line: &str) -> Result<bool, Failure> {
     match writeln!(io::stdout(), "{line}") {
         Ok(()) => Ok(true),
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(false),
-        Err(error) => Err(Failure::refused("io", format!("cannot write the output: {error}"))),
+        Err(error) => Err(Failure::io("write the output")(error)),
     }
 }
 

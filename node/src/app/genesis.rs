@@ -47,7 +47,7 @@ impl AppState {
         for account in &self.accounts {
             keys::account(account.address()).save(store, account)?;
         }
-        Ok(Keeper::new(store).init_genesis(time, &self.consent)?)
+        Ok(Keeper::new(store).init_genesis(chain_id, time, &self.consent)?)
     }
 
     pub(super) fn export(store: &impl StoreRead, time: Timestamp) -> Result<Self, Error> {

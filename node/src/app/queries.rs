@@ -1,5 +1,7 @@
+use std::sync::{Arc, OnceLock};
+
 use consent_client::{PROOF_TYPE, STORE_PATH};
-use consent_proto::SdkCode;
+use consent_proto::{QueryRequest, SdkCode, v1 as pb};
 use cosmos_sdk_proto::{
     Any,
     cosmos::{
@@ -34,12 +36,18 @@ use crate::{
 #[derive(Clone)]
 pub struct Queries {
     db: SharedDb,
+    vault_url: Arc<OnceLock<String>>,
 }
 
 impl Queries {
     /// Queries over `db`.
     pub fn new(db: SharedDb) -> Self {
-        Self { db }
+        Self { db, vault_url: Arc::default() }
+    }
+
+    /// Tells clients where the vault is. That is this node's own setting, and no part of the state.
+    pub fn advertise_vault(&self, url: &str) {
+        self.vault_url.get_or_init(|| url.to_owned());
     }
 
     /// The last committed height and hash.
@@ -92,6 +100,10 @@ impl Queries {
             "/cosmos.auth.v1beta1.Query/Account" => account(&store, parse(data)?)?.encode_to_vec(),
             "/cosmos.tx.v1beta1.Service/Simulate" => {
                 simulate(store, commit.block(), parse(data)?)?.encode_to_vec()
+            }
+            pb::NodeVaultRequest::PATH => {
+                pb::NodeVaultResponse { url: self.vault_url.get().cloned().unwrap_or_default() }
+                    .encode_to_vec()
             }
             _ if path.starts_with("/consent.v1.Query/") => {
                 Keeper::new(store).query(commit.block(), path, data)?

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use consent_client::{devnet, text_file};
+use consent_vault::Identity;
 use serde::{Deserialize, Serialize, de::IgnoredAny};
 use serde_json::{Value, json};
 use tendermint::{abci::request, validator};
@@ -57,9 +58,11 @@ struct Document<State, Rest> {
 }
 
 impl GenesisFile {
-    /// A new devnet, in which `bank` and `clinic` are registered providers.
+    /// A new devnet, with its `authority` and `custodian`, and `bank` and `clinic` as providers.
     pub fn devnet(genesis_time: Timestamp) -> Result<Self, Error> {
         let mut app_state = AppState::default();
+        app_state.consent.roles.authority = devnet::account("authority").map(|key| key.address());
+        app_state.consent.roles.custodian = Identity::devnet().map(|identity| identity.custodian());
         for (key, name) in
             PROVIDERS.iter().filter_map(|(id, name)| Some((devnet::account(id)?, name)))
         {

@@ -1,8 +1,11 @@
-use std::path::Path;
+use std::{
+    fs::{self, File},
+    path::Path,
+};
 
 use rocksdb::{
     BlockBasedOptions, Cache, ColumnFamily, ColumnFamilyDescriptor, DB, DBCompressionType,
-    IteratorMode, Options, ReadOptions, WriteBatch, WriteOptions,
+    DBRecoveryMode, IteratorMode, Options, ReadOptions, WriteBatch, WriteOptions,
 };
 use x_consent::{Entry, StoreError};
 
@@ -22,14 +25,28 @@ pub struct RocksDb {
 }
 
 impl RocksDb {
-    /// Opens the database in `dir`, creating it if need be.
+    /// Opens the database in `dir`, or creates one if there is nothing there.
     pub fn open(dir: &Path) -> Result<Self, StoreError> {
+        // Made elsewhere and moved in whole, so that a damaged one is never taken for a new one.
+        if !fs::read_dir(dir).is_ok_and(|mut entries| entries.next().is_some()) {
+            let new = dir.with_extension("new");
+            DB::destroy(&Options::default(), &new).map_err(backend)?;
+            drop(Self::load(&new, true)?);
+            let parent = std::path::absolute(dir).map_err(backend)?.with_file_name("");
+            fs::rename(&new, dir).and_then(|()| File::open(parent)?.sync_all()).map_err(backend)?;
+        }
+        Self::load(dir, false)
+    }
+
+    fn load(dir: &Path, create: bool) -> Result<Self, StoreError> {
         let mut blocks = BlockBasedOptions::default();
         blocks.set_block_cache(&Cache::new_lru_cache(CACHE_BYTES));
         blocks.set_bloom_filter(10.0, false);
 
         let mut options = Options::default();
-        options.create_if_missing(true);
+        options.create_if_missing(create);
+        // The default would drop everything after a damaged record, and with it revocations.
+        options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
         options.create_missing_column_families(true);
         options.set_block_based_table_factory(&blocks);
         options.set_compression_type(DBCompressionType::Lz4);
@@ -45,11 +62,26 @@ impl RocksDb {
 
     /// Opens a database that will be thrown away, and so is never synced.
     pub fn open_scratch(dir: &Path) -> Result<Self, StoreError> {
-        Ok(Self { sync: false, ..Self::open(dir)? })
+        let mut scratch = Self::load(dir, true)?;
+        scratch.sync = false;
+        Ok(scratch)
     }
 
     fn family(&self, table: Table) -> Result<&ColumnFamily, StoreError> {
         self.db.cf_handle(name(table)).ok_or_else(|| backend(format!("no table {table:?}")))
+    }
+}
+
+/// After a clean stop nothing is only in a `.log` file, which people take for disposable.
+impl Drop for RocksDb {
+    fn drop(&mut self) {
+        for table in Table::ALL.iter().filter(|_| self.sync) {
+            if let Err(error) =
+                self.family(*table).and_then(|cf| self.db.flush_cf(cf).map_err(backend))
+            {
+                tracing::warn!(%error, "cannot flush; the next start will read the log");
+            }
+        }
     }
 }
 

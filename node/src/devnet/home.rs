@@ -1,10 +1,13 @@
-//! The data directory: `format`, `lock`, and the database in `chain/`.
+//! The data directory: `format`, `lock`, the database in `chain/` and the keys in `vault/`.
 
 use std::{
     fs::{self, File, TryLockError},
-    io::{self, Write},
+    io,
     path::{Path, PathBuf},
 };
+
+use consent_client::OutputFile;
+use consent_vault::Directory;
 
 use crate::Error;
 
@@ -27,7 +30,8 @@ impl Home {
         fs::create_dir_all(dir).map_err(failed())?;
         let home = Self::lock(dir)?;
         if !is_marked(dir)? {
-            mark(dir).map_err(failed())?;
+            let format = OutputFile::create(&dir.join("format"));
+            format.and_then(|file| file.save(format!("{FORMAT}\n").as_bytes())).map_err(failed())?;
         }
         Ok(home)
     }
@@ -42,14 +46,18 @@ impl Home {
         chain_dir(&self.dir)
     }
 
-    /// Deletes the chain, and nothing else in the directory.
-    pub fn reset(&self) -> Result<(), Error> {
-        // Renamed first, so that a crash cannot leave half a database to be opened.
-        let discarded = self.dir.join("chain.discarded");
-        unless_missing(fs::remove_dir_all(&discarded))
-            .and_then(|()| unless_missing(fs::rename(self.chain_dir(), &discarded)))
-            .and_then(|()| unless_missing(fs::remove_dir_all(&discarded)))
-            .map_err(Error::io(format!("delete {}", self.chain_dir().display())))
+    /// Where the vault of the data directory `dir` is. It has its own format and its own lock.
+    pub fn vault_dir(dir: &Path) -> PathBuf {
+        dir.join("vault")
+    }
+
+    /// Deletes the chain and, unless it is to be kept, the vault. Nothing else is touched.
+    pub fn reset(&self, keep_vault: bool) -> Result<(), Error> {
+        let vault = Self::vault_dir(&self.dir);
+        let is_doomed = !keep_vault && vault.join("vault.json").exists();
+        let vault_lock = is_doomed.then(|| Directory::for_maintenance(&vault)).transpose()?;
+        discard(&self.chain_dir())?;
+        vault_lock.map_or(Ok(()), |_held| discard(&vault))
     }
 
     fn lock(dir: &Path) -> Result<Self, Error> {
@@ -86,15 +94,16 @@ fn is_marked(dir: &Path) -> Result<bool, Error> {
     }
 }
 
-fn mark(dir: &Path) -> io::Result<()> {
-    let mut file = tempfile::NamedTempFile::new_in(dir)?;
-    writeln!(file, "{FORMAT}")?;
-    file.as_file().sync_all()?;
-    file.persist(dir.join("format"))?;
-    File::open(dir)?.sync_all()
-}
-
 fn unless_missing(result: io::Result<()>) -> io::Result<()> {
     result
         .or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) })
+}
+
+/// Renamed first, so that a crash cannot leave half a directory to be opened.
+fn discard(dir: &Path) -> Result<(), Error> {
+    let discarded = dir.with_extension("discarded");
+    unless_missing(fs::remove_dir_all(&discarded))
+        .and_then(|()| unless_missing(fs::rename(dir, &discarded)))
+        .and_then(|()| unless_missing(fs::remove_dir_all(&discarded)))
+        .map_err(Error::io(format!("delete {}", dir.display())))
 }

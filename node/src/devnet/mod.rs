@@ -9,6 +9,7 @@ mod producer;
 use std::{
     sync::{Arc, mpsc},
     thread::{self, JoinHandle},
+    time::Instant,
 };
 
 use bytes::Bytes;
@@ -36,6 +37,7 @@ use crate::{
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tip {
     pub height: u64,
+    pub committed_at: Instant,
     pub stopped: bool,
 }
 
@@ -78,7 +80,11 @@ impl Devnet {
             blocks: BlockStore::new(db.clone()),
             queries: Queries::new(db.clone()),
             mempool: Mutex::new(Mempool::new(db)?),
-            tip: watch::Sender::new(Tip { height: chain.tip().height(), stopped: false }),
+            tip: watch::Sender::new(Tip {
+                height: chain.tip().height(),
+                committed_at: Instant::now(),
+                stopped: false,
+            }),
             clock: kind,
             commands,
             producer: Mutex::default(),
@@ -107,6 +113,11 @@ impl Devnet {
     /// The height of the newest block.
     pub fn height(&self) -> u64 {
         self.tip.borrow().height
+    }
+
+    /// Tells clients of a vault that runs apart.
+    pub fn advertise_vault(&self, url: &str) {
+        self.queries.advertise_vault(url);
     }
 
     /// Returns when the producer has stopped, as it does if storage fails.

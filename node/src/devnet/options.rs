@@ -78,9 +78,7 @@ impl Options {
             let stored = origin.genesis_time;
             return conflict(format!("--genesis-time conflicts with the stored chain's, {stored}"));
         }
-        if let Some(genesis) = &self.genesis
-            && !origin.is(&GenesisFile { genesis_time: origin.genesis_time, ..genesis.clone() })?
-        {
+        if self.genesis.is_some() && !origin.is(&self.new_genesis(clock)?)? {
             return conflict("--genesis is not the file that the stored chain began with".into());
         }
         Ok(())

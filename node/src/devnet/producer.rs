@@ -130,7 +130,9 @@ impl Producer {
         }
         // Held across both, so that whoever sees the new tip is also checked against it.
         let mut mempool = self.devnet.mempool.lock();
-        self.devnet.tip.send_modify(|tip| tip.height = height);
+        self.devnet
+            .tip
+            .send_modify(|tip| (tip.height, tip.committed_at) = (height, Instant::now()));
         mempool.update(block)
     }
 }

@@ -3,21 +3,28 @@
 use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
+use consent_proto::{QueryRequest, v1 as pb};
 use serde_json::{Value, json};
 
-use super::{Rpc, RpcError, call::Wait, render};
+use super::{
+    Rpc, RpcError,
+    call::{Entrance, Read, Wait},
+    render,
+};
 use crate::{
     chain::tx_hash,
-    devnet::{Admission, Fate, MempoolError, Warp},
+    devnet::{Admission, ClockKind, Fate, MempoolError, Warp},
 };
 
 const COMMIT_WAIT: Duration = Duration::from_secs(10);
+const STALE: Duration = Duration::from_secs(1);
 
 impl Rpc {
     pub(super) async fn broadcast(
         self: &Arc<Self>,
         wait: Wait,
         tx: Bytes,
+        entrance: Entrance,
     ) -> Result<Value, RpcError> {
         let hash = hex::encode_upper(tx_hash(&tx));
         let Admission { check, fate } = self.blocking(|rpc| Ok(rpc.devnet.submit(tx)?)).await?;
@@ -31,7 +38,12 @@ impl Rpc {
             |_| RpcError::Internal("timed out waiting for tx to be included in a block".into());
         let fate = tokio::time::timeout(COMMIT_WAIT, fate).await.map_err(timed_out)?;
         let (check, tx) = match fate.map_err(|_| MempoolError::Closed)? {
-            Fate::Committed(tx) => (check, tx),
+            Fate::Committed(tx) => {
+                if entrance != Entrance::Vault && self.concerns_vault(&tx)? {
+                    self.await_vault().await;
+                }
+                (check, tx)
+            }
             Fate::Refused(check) => (check, Default::default()),
         };
         Ok(json!({
@@ -43,11 +55,26 @@ impl Rpc {
     }
 
     pub(super) async fn warp(&self, warp: Warp) -> Result<Value, RpcError> {
-        Ok(made(1, self.devnet.warp(warp).await?))
+        let height = self.devnet.warp(warp).await?;
+        self.await_vault().await;
+        Ok(made(1, height))
     }
 
     pub(super) async fn mine(&self, blocks: u64) -> Result<Value, RpcError> {
-        Ok(made(blocks, self.devnet.mine(blocks).await?))
+        let height = self.devnet.mine(blocks).await?;
+        self.await_vault().await;
+        Ok(made(blocks, height))
+    }
+
+    /// With a long block time, the newest block could call a consent live long after it expired.
+    pub(super) async fn freshen_for(&self, read: &Read) -> Result<(), RpcError> {
+        let verdicts = [pb::QueryCheckRequest::PATH, pb::QueryReleaseRequest::PATH];
+        let wants_verdict = matches!(read, Read::AbciQuery { path, height: 0, .. } if verdicts.contains(&path.as_str()));
+        let age = self.devnet.tip.borrow().committed_at.elapsed();
+        if wants_verdict && self.devnet.clock() == ClockKind::Wall && age > STALE {
+            self.devnet.mine(1).await?;
+        }
+        Ok(())
     }
 }
 

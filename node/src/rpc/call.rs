@@ -63,11 +63,13 @@ pub(super) enum Subscription {
     RemoveAll,
 }
 
-/// How a request came, which decides whether it may control time.
+/// How a request came, which decides what it may do.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Entrance {
     /// A POST with no `Origin`, which no web page can send.
     Program,
+    /// The devnet's own vault, which must not be made to wait for itself.
+    Vault,
     Other,
 }
 

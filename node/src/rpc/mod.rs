@@ -7,34 +7,67 @@ mod actions;
 mod call;
 mod envelope;
 mod http;
+mod in_process;
+mod listener;
 mod params;
 mod publish;
 mod reads;
 mod render;
 mod socket;
+mod vault;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use consent_vault::Vault;
 pub use http::serve;
 use serde_json::Value;
+pub use vault::serve_vault;
 
-use self::{call::Call, envelope::RpcError, publish::Publications};
+use self::{
+    call::{Call, Entrance},
+    envelope::{Request, RpcError},
+    publish::Publications,
+};
 use crate::devnet::Devnet;
 
 /// The largest request body or socket message, as in CometBFT.
 const MAX_REQUEST_BYTES: usize = 1_000_000;
 
-struct Rpc {
+/// A devnet's RPC. [`serve`] puts it on a socket, and [`Rpc::client`] calls it without one.
+pub struct Rpc {
     devnet: Arc<Devnet>,
     address: String,
     publications: Publications,
+    vault: OnceLock<Arc<Vault>>,
 }
 
 impl Rpc {
-    async fn answer(self: &Arc<Self>, call: Call) -> Result<Value, RpcError> {
+    /// The RPC of `devnet`, which tells clients that it listens on `address`.
+    pub fn new(devnet: Arc<Devnet>, address: std::net::SocketAddr) -> Arc<Self> {
+        let (publications, vault) = Default::default();
+        Arc::new(Self { devnet, address: address.to_string(), publications, vault })
+    }
+
+    /// The reply to one request, unless it has no id.
+    async fn respond(self: &Arc<Self>, request: Value, entrance: Entrance) -> Option<Value> {
+        match Request::from_json(request) {
+            Ok(request) => {
+                let Request { id, method, params } = request?;
+                let outcome =
+                    async { self.answer(Call::parse(&method, params, entrance)?, entrance).await };
+                Some(envelope::reply(&id, outcome.await))
+            }
+            Err(error) => Some(envelope::anonymous(error)),
+        }
+    }
+
+    async fn answer(self: &Arc<Self>, call: Call, entrance: Entrance) -> Result<Value, RpcError> {
         match call {
-            Call::Read(read) => self.blocking(move |rpc| rpc.read(read)).await,
-            Call::Broadcast(wait, tx) => self.broadcast(wait, tx).await,
+            Call::Read(read) => {
+                self.freshen_for(&read).await?;
+                self.blocking(move |rpc| rpc.read(read)).await
+            }
+            Call::Broadcast(wait, tx) => self.broadcast(wait, tx, entrance).await,
             Call::Warp(warp) => self.warp(warp).await,
             Call::Mine(blocks) => self.mine(blocks).await,
             Call::Subscription(_) => Err(RpcError::MethodNotFound),

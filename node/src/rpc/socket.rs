@@ -13,7 +13,7 @@ use futures::{
 use serde_json::{Value, json};
 use tokio::{
     sync::mpsc,
-    time::{Instant, interval_at, timeout},
+    time::{Instant, interval_at, sleep, timeout},
 };
 
 use super::{
@@ -29,8 +29,12 @@ const PING_EVERY: Duration = Duration::from_secs(27);
 const STALL: Duration = Duration::from_secs(10);
 /// How long a dropped client has to read on as far as the error.
 const FAREWELL: Duration = Duration::from_secs(120);
+/// When the node stops, how long a socket may go on with its backlog, and then wait to be closed.
+const LAST_CALL: Duration = Duration::from_secs(1);
 /// Past this many unsent replies, no more requests are read.
 const QUEUED_REPLIES: usize = 16;
+
+const STOPPING: &str = "the node is stopping";
 
 enum Task {
     Reply(Value),
@@ -55,7 +59,16 @@ pub(super) async fn serve(rpc: Arc<Rpc>, socket: WebSocket) {
     let reader = tokio::spawn(read(rpc.clone(), stream, tasks));
     let mut writer =
         Writer { sent_height: rpc.devnet.height(), rpc, sink, subscriptions: Vec::new() };
-    if let Err(Ended(reason)) = writer.run(inbox).await {
+    let devnet = writer.rpc.devnet.clone();
+    let last_call = || async {
+        devnet.stopped().await;
+        sleep(LAST_CALL).await;
+    };
+    let outcome = tokio::select! {
+        outcome = writer.run(inbox) => outcome,
+        () = last_call() => Err(Ended(STOPPING.into())),
+    };
+    if let Err(Ended(reason)) = outcome {
         if !writer.subscriptions.is_empty() {
             tracing::warn!(reason, "dropping a subscriber");
         }
@@ -63,7 +76,10 @@ pub(super) async fn serve(rpc: Arc<Rpc>, socket: WebSocket) {
     }
     // Closing a socket with unread input resets it, and the client could lose the farewell.
     let abort = reader.abort_handle();
-    let _ = timeout(STALL, async { (writer.sink.close().await, reader.await) }).await;
+    tokio::select! {
+        _ = timeout(STALL, async { (writer.sink.close().await, reader.await) }) => {}
+        () = last_call() => {}
+    }
     abort.abort();
 }
 
@@ -93,7 +109,7 @@ async fn interpret(rpc: &Arc<Rpc>, bytes: &[u8]) -> Option<Task> {
         };
     let outcome = match Call::parse(&method, params, Entrance::Other) {
         Ok(Call::Subscription(change)) => return Some(Task::Subscription(id, change)),
-        Ok(call) => rpc.answer(call).await,
+        Ok(call) => rpc.answer(call, Entrance::Other).await,
         Err(RpcError::InvalidParams(why)) => Err(RpcError::Internal(why)),
         Err(error) => Err(error),
     };
@@ -124,7 +140,7 @@ impl Writer {
                 },
                 tip = news => match tip {
                     Ok(tip) if tip.height > sent => self.publish_next(tip.height).await?,
-                    _ => return Err(Ended("the node is stopping".into())),
+                    _ => return Err(Ended(STOPPING.into())),
                 },
                 _ = pings.tick() => self.send(Message::Ping(Default::default())).await?,
             }

@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, AuditEntry, Error, Keeper, Params, StoreRead, StoreWrite, Timestamp, Wallet, keys,
+    Address, AuditEntry, Error, Keeper, KeyId, KeyRecord, Params, Roles, StoreRead, StoreWrite,
+    Timestamp, Wallet, keys,
     provider::Provider,
     scope::{Scope, standard_scopes},
 };
@@ -20,21 +21,31 @@ pub struct Genesis {
     exported_at: Option<Timestamp>,
     /// The parameters.
     pub params: Params,
+    /// The authority and the custodian. By default there is neither.
+    pub roles: Roles,
     scopes: Vec<Scope>,
     providers: Vec<Provider>,
     wallets: Vec<Wallet>,
     audit_trails: BTreeMap<Address, Vec<AuditEntry>>,
+    payloads: Vec<KeyRecord>,
+    ciphertexts: BTreeMap<KeyId, Hex>,
 }
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct Hex(#[serde(with = "hex")] Vec<u8>);
 
 impl Default for Genesis {
     fn default() -> Self {
         Self {
             exported_at: None,
             params: Params::default(),
+            roles: Roles::default(),
             scopes: standard_scopes(),
             providers: Vec::new(),
             wallets: Vec::new(),
             audit_trails: BTreeMap::new(),
+            payloads: Vec::new(),
+            ciphertexts: BTreeMap::new(),
         }
     }
 }
@@ -60,10 +71,17 @@ impl Genesis {
 
 impl<S: StoreWrite> Keeper<S> {
     /// Validates `genesis` for a chain that starts at `time`, and writes it to an empty store.
-    pub fn init_genesis(&mut self, time: Timestamp, genesis: &Genesis) -> Result<(), Error> {
+    pub fn init_genesis(
+        &mut self,
+        chain_id: &str,
+        time: Timestamp,
+        genesis: &Genesis,
+    ) -> Result<(), Error> {
         genesis.validate(time)?;
         let store = &mut self.store;
         keys::params().save(store, &genesis.params)?;
+        keys::roles().save(store, &genesis.roles)?;
+        keys::chain_id().save(store, &chain_id.to_owned())?;
         for scope in &genesis.scopes {
             keys::scope(&scope.id).save(store, scope)?;
         }
@@ -75,6 +93,12 @@ impl<S: StoreWrite> Keeper<S> {
             if let Some(at) = wallet.wake_at {
                 keys::wake(at, wallet.user).save(store, &wallet.user)?;
             }
+        }
+        for record in &genesis.payloads {
+            record.save(store)?;
+        }
+        for (key_id, Hex(ciphertext)) in &genesis.ciphertexts {
+            keys::ciphertext(*key_id).save(store, ciphertext)?;
         }
         for (user, trail) in &genesis.audit_trails {
             for entry in trail {
@@ -91,9 +115,16 @@ impl<S: StoreRead> Keeper<S> {
         let store = &self.store;
         let wallets = keys::wallets().all(store)?;
         let trail = |wallet: &Wallet| Ok((wallet.user, keys::audit_trail(wallet.user).all(store)?));
+        let payloads = keys::key_records().all(store)?;
+        let on_chain =
+            payloads.iter().filter(|record| record.has_ciphertext()).map(|record| record.key_id);
+        let ciphertexts = on_chain.map(|id| Ok((id, Hex(keys::ciphertext(id).require(store)?))));
         Ok(Genesis {
             exported_at: Some(time),
             params: self.params()?,
+            roles: self.roles()?,
+            ciphertexts: ciphertexts.collect::<Result<_, Error>>()?,
+            payloads,
             scopes: keys::scopes().all(store)?,
             providers: keys::providers().all(store)?,
             audit_trails: wallets.iter().map(trail).collect::<Result<_, Error>>()?,

@@ -1,10 +1,12 @@
-//! Genesis is the one way in that skips the messages, so it is held to what they would ensure.
+//! Genesis skips the messages, so it is held to the invariants that the keeper relies on.
+//!
+//! Its author is trusted for the rest: no one signed these consents, and no trail is replayed.
 
 use std::{collections::BTreeMap, fmt::Display};
 
 use super::Genesis;
 use crate::{
-    Address, Error, ScopeId, Timestamp, Wallet,
+    Address, Digest, Error, ScopeId, Timestamp, Wallet,
     provider::Provider,
     scope::Scope,
     wallet::{Consent, Status},
@@ -50,7 +52,7 @@ impl Genesis {
         for user in self.audit_trails.keys() {
             ensure!(wallets.contains_key(user), "{user} has an audit trail and no wallet");
         }
-        for (user, wallet) in wallets {
+        for (&user, wallet) in &wallets {
             let trail = self.audit_trails.get(user).map(Vec::as_slice).unwrap_or_default();
             ensure!(
                 wallet.audit.commits_to(*user, trail),
@@ -59,6 +61,47 @@ impl Genesis {
             defined
                 .check_wallet(wallet)
                 .map_err(|why| format!("in the wallet of {user}, {why}"))?;
+        }
+        self.check_payloads(&wallets)
+    }
+
+    /// A key that is in no wallet and not condemned would never be erased.
+    fn check_payloads(&self, wallets: &BTreeMap<&Address, &Wallet>) -> Result<(), String> {
+        let records = by_key("key", &self.payloads, |record| &record.key_id)?;
+        for (id, record) in &records {
+            let wallet =
+                wallets.get(&record.user).ok_or_else(|| format!("the key {id} has no wallet"))?;
+            let scope = wallet.payloads.get(id).map(|payload| &payload.scope);
+            ensure!(
+                scope == record.condemned.is_none().then_some(&record.scope),
+                "the key {id} must be in its wallet if, and only if, it is not condemned"
+            );
+            ensure!(
+                record.destroyed.is_none() || record.condemned.is_some(),
+                "the key {id} is destroyed and was never condemned"
+            );
+            let hash = self.ciphertexts.get(id).map(|ciphertext| Digest::of(&ciphertext.0));
+            ensure!(
+                hash == record.has_ciphertext().then_some(record.ciphertext_hash),
+                "the ciphertext of {id} is missing, altered or condemned"
+            );
+        }
+        for id in self.ciphertexts.keys() {
+            ensure!(records.contains_key(id), "the ciphertext {id} has no record");
+        }
+        for (user, wallet) in wallets {
+            for id in wallet.payloads.keys().chain(wallet.newest.values()) {
+                let owned = records.get(id).is_some_and(|record| record.user == **user);
+                ensure!(owned, "{user} has no record of the key {id}");
+            }
+            for (id, payload) in &wallet.payloads {
+                let in_use = wallet.newest.get(&payload.scope) == Some(id)
+                    && wallet.unended().any(|(scope, _)| *scope == payload.scope);
+                ensure!(
+                    in_use || payload.schedule.is_some(),
+                    "the key {id} is unused and has no schedule"
+                );
+            }
         }
         Ok(())
     }
@@ -83,6 +126,10 @@ impl Defined<'_> {
 
     fn check_wallet(&self, wallet: &Wallet) -> Result<(), String> {
         wallet.check_size().map_err(|error| error.to_string())?;
+        ensure!(
+            !wallet.closed || wallet.consents.is_empty(),
+            "there are consents, though it is closed"
+        );
         for (id, consent) in &wallet.consents {
             self.check_consent(wallet, id, consent)?;
         }

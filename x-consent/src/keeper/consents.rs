@@ -2,7 +2,7 @@
 
 use super::Edit;
 use crate::{
-    Address, Block, Error, Event, Keeper, ScopeId, StoreWrite, keys,
+    Address, Block, Error, Event, Keeper, ScopeId, StoreWrite, Wallet, keys,
     msg::{Expiry, SettingsUpdate, Terms, TermsUpdate},
     scope::Scope,
     types::Reason,
@@ -17,10 +17,12 @@ impl<S: StoreWrite> Keeper<S> {
         settings: SettingsUpdate,
         consents: &[Terms],
     ) -> Result<Edit, Error> {
-        if keys::wallet(user).load(&self.store)?.is_some() {
-            return Err(Error::WalletExists(user));
-        }
-        let mut edit = Edit::enrolling(block, self.params()?, user);
+        let mut edit = match keys::wallet(user).load(&self.store)? {
+            Some(wallet) if !wallet.closed => return Err(Error::WalletExists(user)),
+            Some(closed) => self.open(block, closed.reopened(block.time))?,
+            None => self.open(block, Wallet::new(user, block.time))?,
+        };
+        edit.begin_enrollment();
         edit.mark_subject_active();
         edit.wallet.settings = settings.applied_to(Settings::default(), block.time)?;
         edit.record_change(Event::new("WalletEnrolled").with_settings(&edit.wallet.settings));
@@ -76,6 +78,7 @@ impl Edit {
             consent = Consent { serial, grants, verified_by, ..consent };
         }
         self.record_change(Event::on_scope("ConsentGranted", &scope.id).with_terms(&consent));
+        self.cancel_erasure(&scope.id);
         self.wallet.consents.insert(scope.id, consent);
         Ok(())
     }
@@ -140,6 +143,7 @@ impl Edit {
         if let Some(consent) = self.wallet.consents.get_mut(scope) {
             consent.end(status);
             self.record_change(event);
+            self.schedule_erasure(scope, status);
         }
     }
 }

@@ -2,13 +2,19 @@
 
 use crate::{
     Address, AuditEntry, AuditHead, Block, Error, Event, Params, ScopeId, StoreWrite, Timestamp,
-    Wallet, deadline::has_come, keys, wallet::Consent,
+    Wallet,
+    deadline::has_come,
+    keys,
+    payload::{KeyChange, Mark},
+    wallet::Consent,
 };
 
 /// A wallet being changed. Nothing reaches the store until [`Edit::save`].
 pub(super) struct Edit {
     pub wallet: Wallet,
     pub params: Params,
+    /// What happens to the permanent records, in order.
+    pub key_changes: Vec<KeyChange>,
     block: Block,
     actor: Option<Address>,
     /// A wallet leaves its enrollment at version 1, however many consents that carries.
@@ -20,10 +26,11 @@ pub(super) struct Edit {
 
 impl Edit {
     pub(super) fn new(block: Block, params: Params, wallet: Wallet) -> Self {
-        let (entries, events) = Default::default();
+        let (key_changes, entries, events) = Default::default();
         Self {
             wallet,
             params,
+            key_changes,
             block,
             actor: None,
             enrolling: false,
@@ -33,13 +40,21 @@ impl Edit {
         }
     }
 
-    pub(super) fn enrolling(block: Block, params: Params, user: Address) -> Self {
-        let edit = Self::new(block, params, Wallet::new(user, block.time));
-        Self { actor: Some(user), enrolling: true, ..edit }
+    pub(super) fn begin_enrollment(&mut self) {
+        (self.actor, self.enrolling) = (Some(self.wallet.user), true);
     }
 
     pub(super) fn now(&self) -> Timestamp {
         self.block.time
+    }
+
+    /// This block, and the audit entry that was last recorded.
+    pub(super) fn mark(&self) -> Mark {
+        Mark {
+            height: self.block.height,
+            time: self.block.time,
+            audit_sequence: self.wallet.audit.count,
+        }
     }
 
     pub(super) fn event_count(&self) -> usize {
@@ -115,6 +130,9 @@ impl Edit {
         }
         for entry in &self.entries {
             keys::audit_entry(user, entry.sequence).save(store, entry)?;
+        }
+        for change in self.key_changes {
+            change.save(store)?;
         }
         keys::wallet(user).save(store, &self.wallet)?;
         Ok(self.events)

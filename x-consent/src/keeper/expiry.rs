@@ -50,7 +50,7 @@ impl<S: StoreWrite> Keeper<S> {
         user: Address,
         scope: &ScopeId,
     ) -> Result<Edit, Error> {
-        let mut edit = self.open(block, user)?;
+        let mut edit = self.open(block, self.wallet(user)?)?;
         edit.keep_wake();
         let scope = self.scope(scope)?.id;
         let consent = edit.wallet.consents.get(&scope);
@@ -79,7 +79,7 @@ impl Edit {
     fn items_in(&self, due: &Due) -> usize {
         match due {
             Due::Global => self.wallet.unended().count().max(1),
-            Due::Consent(..) | Due::Grant(..) => 1,
+            Due::Consent(..) | Due::Grant(..) | Due::Erasure(_) => 1,
         }
     }
 
@@ -90,6 +90,7 @@ impl Edit {
                 self.set_settings(Settings { global_expires_at: None, ..self.wallet.settings });
             }
             Due::Consent(_, scope) => self.lapse_where(|id| *id == scope),
+            Due::Erasure(key_id) => self.condemn(key_id),
             Due::Grant(scope, provider) => {
                 let consent = self.wallet.consents.get_mut(&scope);
                 let grant = consent.and_then(|consent| consent.grants.remove(&provider));

@@ -1,14 +1,18 @@
 //! The state machine's entry points.
 
+mod authority;
 mod consents;
 mod edit;
+mod erasure;
 mod expiry;
+mod payloads;
 mod providers;
 
 use edit::Edit;
 
 use crate::{
-    Address, Error, Event, Msg, Params, ScopeId, StoreRead, StoreWrite, Timestamp, Wallet, keys,
+    Address, Error, Event, Msg, Params, Roles, ScopeId, StoreRead, StoreWrite, Timestamp, Wallet,
+    keys,
     msg::{Action, Change},
     scope::Scope,
 };
@@ -47,8 +51,20 @@ impl<S: StoreRead> Keeper<S> {
         Ok(keys::params().require(&self.store)?)
     }
 
-    /// A subject's wallet. This is row 1 of the gate.
+    /// The authority and the custodian.
+    pub fn roles(&self) -> Result<Roles, Error> {
+        Ok(keys::roles().require(&self.store)?)
+    }
+
+    /// A subject's open wallet. This is row 1 of the gate.
     pub fn wallet(&self, user: Address) -> Result<Wallet, Error> {
+        Some(self.any_wallet(user)?)
+            .filter(|wallet| !wallet.closed)
+            .ok_or(Error::WalletNotFound(user))
+    }
+
+    /// A wallet, open or closed.
+    pub(crate) fn any_wallet(&self, user: Address) -> Result<Wallet, Error> {
         keys::wallet(user).load(&self.store)?.ok_or(Error::WalletNotFound(user))
     }
 
@@ -71,6 +87,10 @@ impl<S: StoreWrite> Keeper<S> {
             Action::Change(change) => self.change(block, signer, change)?,
             Action::Expire { user, scope } => self.expire(block, *user, scope)?,
             Action::Share(share) => self.share(block, share)?,
+            Action::ConfirmErasure { key_id, destruction } => {
+                self.confirm_erasure(block, signer, *key_id, destruction)?
+            }
+            Action::Order(order) => return self.obey(block, signer, order),
             Action::RegisterProvider { name, agreement_hash } => {
                 return self.register_provider(block, signer, name, *agreement_hash);
             }
@@ -78,15 +98,15 @@ impl<S: StoreWrite> Keeper<S> {
         edit.save(&mut self.store)
     }
 
-    /// Loads a wallet and settles whatever is past its deadline, so that nothing can revive it.
-    fn open(&self, block: Block, user: Address) -> Result<Edit, Error> {
-        let mut edit = Edit::new(block, self.params()?, self.wallet(user)?);
+    /// Starts on a wallet by settling whatever is past its deadline, so that nothing can revive it.
+    fn open(&self, block: Block, wallet: Wallet) -> Result<Edit, Error> {
+        let mut edit = Edit::new(block, self.params()?, wallet);
         edit.settle_all();
         Ok(edit)
     }
 
     fn change(&self, block: Block, user: Address, change: &Change) -> Result<Edit, Error> {
-        let mut edit = self.open(block, user)?;
+        let mut edit = self.open(block, self.wallet(user)?)?;
         edit.act_as(user);
         edit.mark_subject_active();
         let settled = edit.event_count();
@@ -101,6 +121,10 @@ impl<S: StoreWrite> Keeper<S> {
             Change::RevokeProvider { scope, provider } => {
                 edit.revoke_provider(&self.scope(scope)?.id, *provider);
             }
+            Change::StorePayload(upload) => self.store_payload(&mut edit, upload)?,
+            Change::Erase(Some(scope)) => edit.erase(&self.scope(scope)?.id)?,
+            Change::Erase(None) => edit.erase_all(),
+            Change::Close => edit.close(),
         }
         if edit.event_count() == settled {
             // The inactive deadline has moved all the same, and indexers need to know.

@@ -2,12 +2,13 @@
 
 use super::Edit;
 use crate::{
-    Address, Block, Digest, Error, Event, Keeper, ScopeId, StoreWrite,
+    Address, Block, Digest, Error, Event, Keeper, KeyId, ScopeId, StoreWrite,
     gate::{Share, ShareKind},
     keys,
     msg::{Expiry, GrantTerms},
+    payload::RELEASE_WINDOW,
     provider::Provider,
-    types::ProviderName,
+    types::Label,
     wallet::Grant,
 };
 
@@ -16,7 +17,7 @@ impl<S: StoreWrite> Keeper<S> {
         &mut self,
         block: Block,
         address: Address,
-        name: &ProviderName,
+        name: &Label,
         agreement_hash: Digest,
     ) -> Result<Vec<Event>, Error> {
         if keys::provider(address).load(&self.store)?.is_some() {
@@ -52,26 +53,31 @@ impl<S: StoreWrite> Keeper<S> {
             granted_at: now,
             expires_at: Expiry::resolve(terms.expiry, None, now)?,
             accesses: 0,
+            max_accesses: terms.max_accesses,
+            release: consent.grants.get(&provider).and_then(|earlier| earlier.release),
         };
         let event = Event::on_grant("ProviderGranted", &terms.scope, provider)
             .with("purpose", &grant.purpose)
             .with("granted_at", now)
-            .with_optional("expires_at", grant.expires_at);
+            .with_optional("expires_at", grant.expires_at)
+            .with_optional("max_accesses", grant.max_accesses);
         consent.grants.insert(provider, grant);
         edit.record_change(event);
         Ok(())
     }
 
     pub(super) fn share(&self, block: Block, share: &Share) -> Result<Edit, Error> {
-        let mut edit = self.open(block, share.user)?;
+        let mut edit = self.open(block, self.wallet(share.user)?)?;
         let (consent, grant) = self.gate(&edit.wallet, share, block.time)?;
         let event = Event::on_grant("IdentityShared", &share.scope, share.provider)
             .with("kind", share.kind)
             .with("purpose", &grant.purpose)
             .with("restrictions", &consent.restrictions);
+        let payload = edit.wallet.readable(&share.scope, block.time);
+        let payload = payload.filter(|_| share.kind == ShareKind::Data);
         edit.act_as(share.provider);
-        edit.count_use(share)?;
-        edit.record(event);
+        edit.count_use(share, payload)?;
+        edit.record(event.with_optional("key_id", payload));
         Ok(edit)
     }
 }
@@ -86,12 +92,14 @@ impl Edit {
     }
 
     /// A share keeps its consent from going dormant, and those that it needs.
-    fn count_use(&mut self, share: &Share) -> Result<(), Error> {
+    fn count_use(&mut self, share: &Share, payload: Option<KeyId>) -> Result<(), Error> {
+        let release = payload.map(|key_id| (key_id, self.now().saturating_add(RELEASE_WINDOW)));
         let dormant_at = self.now().saturating_add(self.params.dormant_period);
         let consent = self.live_consent(&share.scope)?;
         consent.dormant_at = dormant_at;
         if let Some(grant) = consent.grants.get_mut(&share.provider) {
             grant.accesses = grant.accesses.saturating_add(1);
+            grant.release = release.or(grant.release);
         }
         let needs = consent.needs.clone();
         if share.kind == ShareKind::Verification {

@@ -2,11 +2,14 @@
 
 mod wire;
 
+pub(crate) use wire::unless_empty;
+
 use crate::{
-    Address, Digest, Error, Period, ScopeId, Timestamp,
+    Address, Digest, Error, KeyId, Period, ScopeId, Timestamp,
     deadline::has_come,
     gate::Share,
-    types::{ProviderName, Purpose, Reason, Restrictions},
+    payload::Destruction,
+    types::{Label, Purpose, Reason, Restrictions},
     wallet::Settings,
 };
 
@@ -37,10 +40,16 @@ pub(crate) enum Action {
         scope: ScopeId,
     },
     RegisterProvider {
-        name: ProviderName,
+        name: Label,
         agreement_hash: Digest,
     },
     Share(Share),
+    ConfirmErasure {
+        key_id: KeyId,
+        destruction: Destruction,
+    },
+    /// What only the authority may do.
+    Order(Order),
 }
 
 #[derive(Clone, Debug)]
@@ -48,11 +57,51 @@ pub(crate) enum Change {
     Settings(SettingsUpdate),
     Grant(Terms),
     Modify(TermsUpdate),
-    Refresh { scope: ScopeId, expiry: Option<Expiry> },
-    Revoke { scope: ScopeId, reason: Reason },
-    RevokeAll { reason: Reason },
+    Refresh {
+        scope: ScopeId,
+        expiry: Option<Expiry>,
+    },
+    Revoke {
+        scope: ScopeId,
+        reason: Reason,
+    },
+    RevokeAll {
+        reason: Reason,
+    },
     GrantProvider(GrantTerms),
-    RevokeProvider { scope: ScopeId, provider: Address },
+    RevokeProvider {
+        scope: ScopeId,
+        provider: Address,
+    },
+    StorePayload(Upload),
+    /// `None` erases every scope.
+    Erase(Option<ScopeId>),
+    Close,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Order {
+    PlaceHold(Hold),
+    ReleaseHold(Hold),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Hold {
+    pub user: Address,
+    pub scope: Option<ScopeId>,
+    pub reason: Reason,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Upload {
+    pub scope: ScopeId,
+    pub key_id: KeyId,
+    pub ciphertext_hash: Digest,
+    pub ciphertext_bytes: u64,
+    /// `None` if the vault keeps it.
+    pub ciphertext: Option<Vec<u8>>,
+    pub valid_until: u64,
+    pub signature: Vec<u8>,
 }
 
 #[derive(Clone, Debug)]
@@ -77,6 +126,7 @@ pub(crate) struct GrantTerms {
     pub provider: Address,
     pub purpose: Option<Purpose>,
     pub expiry: Option<Expiry>,
+    pub max_accesses: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -5,10 +5,14 @@ use std::{collections::BTreeSet, str::FromStr};
 use consent_proto::v1::{self as pb, expiry::When};
 use prost::{Message, Name};
 
-use super::{Action, Change, Expiry, GrantTerms, Msg, SettingsUpdate, Terms, TermsUpdate};
+use super::{
+    Action, Change, Expiry, GrantTerms, Hold, Msg, Order, SettingsUpdate, Terms, TermsUpdate,
+    Upload,
+};
 use crate::{
-    Error, Period, Timestamp,
+    Digest, Error, Period, ScopeId, Timestamp,
     gate::{Share, ShareKind},
+    payload::{self, Destruction},
     types::excerpt,
 };
 
@@ -73,6 +77,7 @@ messages! {
         provider: m.provider_address.parse()?,
         purpose: unless_empty(&m.purpose)?,
         expiry: expiry(m.expiry)?,
+        max_accesses: max_accesses(m.max_accesses)?,
     }));
     MsgRevokeProvider, user_address, |m| Action::Change(Change::RevokeProvider {
         scope: m.scope_id.parse()?,
@@ -92,6 +97,54 @@ messages! {
             at: None,
         },
     )?);
+    MsgStorePayload, user_address, |m| Action::Change(Change::StorePayload(m.try_into()?));
+    MsgErase, user_address, |m| Action::Change(Change::Erase(one_or_all(&m.scope_id, m.all)?));
+    MsgCloseAccount, user_address, |m| Action::Change(Change::Close);
+    MsgConfirmErasure, custodian, |m| Action::ConfirmErasure {
+        key_id: m.key_id.parse()?,
+        destruction: m.destruction.unwrap_or_default().try_into()?,
+    };
+    MsgPlaceHold, authority, |m| Action::Order(Order::PlaceHold(
+        hold(&m.user_address, &m.scope_id, &m.reason)?,
+    ));
+    MsgReleaseHold, authority, |m| Action::Order(Order::ReleaseHold(
+        hold(&m.user_address, &m.scope_id, &m.reason)?,
+    ));
+}
+
+impl TryFrom<pb::MsgStorePayload> for Upload {
+    type Error = Error;
+
+    fn try_from(wire: pb::MsgStorePayload) -> Result<Self, Error> {
+        use pb::msg_store_payload::Content;
+        let (ciphertext_hash, ciphertext_bytes, ciphertext) = match wire.content {
+            Some(Content::Ciphertext(bytes)) => {
+                (Digest::of(&bytes), bytes.len() as u64, Some(bytes))
+            }
+            Some(Content::OffChain(kept)) => {
+                (kept.ciphertext_hash.parse()?, kept.ciphertext_bytes, None)
+            }
+            None => return Err(Error::InvalidRequest("the payload has no ciphertext".into())),
+        };
+        payload::check_ciphertext_size(ciphertext_bytes, ciphertext.is_none())?;
+        Ok(Self {
+            scope: wire.scope_id.parse()?,
+            key_id: wire.key_id.parse()?,
+            ciphertext_hash,
+            ciphertext_bytes,
+            ciphertext,
+            valid_until: wire.valid_until,
+            signature: wire.signature,
+        })
+    }
+}
+
+impl TryFrom<pb::Destruction> for Destruction {
+    type Error = Error;
+
+    fn try_from(pb::Destruction { lost, epoch, tool }: pb::Destruction) -> Result<Self, Error> {
+        Ok(Self { lost, epoch, tool: tool.parse()? })
+    }
 }
 
 impl TryFrom<&pb::QueryCheckRequest> for Share {
@@ -128,7 +181,7 @@ impl From<Period> for pb::Expiry {
     }
 }
 
-fn unless_empty<T: FromStr>(text: &str) -> Result<Option<T>, T::Err> {
+pub(crate) fn unless_empty<T: FromStr>(text: &str) -> Result<Option<T>, T::Err> {
     (!text.is_empty()).then(|| text.parse()).transpose()
 }
 
@@ -173,4 +226,24 @@ fn distinct_terms(wire: Vec<pb::ConsentTerms>) -> Result<Vec<Terms>, Error> {
         return Err(Error::InvalidRequest(format!("the scope {scope} is listed twice")));
     }
     wire.into_iter().map(terms).collect()
+}
+
+fn max_accesses(wire: Option<u64>) -> Result<Option<u64>, Error> {
+    match wire {
+        Some(0) => Err(Error::InvalidRequest("max_accesses must be at least 1".into())),
+        other => Ok(other),
+    }
+}
+
+/// A scope id that a client forgot must not erase everything.
+fn one_or_all(scope: &str, all: bool) -> Result<Option<ScopeId>, Error> {
+    match (all, scope) {
+        (false, _) => scope.parse().map(Some),
+        (true, "") => Ok(None),
+        (true, _) => Err(Error::InvalidRequest("name one scope or all, not both".into())),
+    }
+}
+
+fn hold(user: &str, scope: &str, reason: &str) -> Result<Hold, Error> {
+    Ok(Hold { user: user.parse()?, scope: unless_empty(scope)?, reason: reason.parse()? })
 }

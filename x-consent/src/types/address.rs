@@ -13,7 +13,7 @@ const PREFIX: Hrp = Hrp::parse_unchecked("consent");
 const MAX_BECH32_LENGTH: usize = 90;
 
 /// An account: 20 bytes, written in Bech32 with the prefix `consent`.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, BorshSerialize, BorshDeserialize)]
 pub struct Address([u8; 20]);
 
 super::as_text!(Address);

@@ -1,16 +1,16 @@
 //! Values that are checked once, when they are made.
 
 mod address;
-mod digest;
+mod bytes;
 mod period;
 mod text;
 mod timestamp;
 
 pub use address::Address;
-pub use digest::Digest;
+pub use bytes::{Digest, KeyId, PublicKey};
 pub use period::Period;
 pub use text::ScopeId;
-pub(crate) use text::{ProviderName, Purpose, Reason, Restrictions, excerpt};
+pub(crate) use text::{Label, Purpose, Reason, Restrictions, excerpt};
 pub use timestamp::Timestamp;
 
 /// Gives a type the JSON form of its `Display` and `FromStr`, and the same text for `Debug`.

@@ -50,9 +50,16 @@ checked_text! {
 }
 
 checked_text! {
-    /// What a provider calls itself.
-    pub(crate) ProviderName,
-    |text| is_one_line("provider name", text, limits::PROVIDER_NAME_BYTES)
+    /// What a provider, or a program, calls itself.
+    pub(crate) Label,
+    |text| is_one_line("name", text, limits::NAME_BYTES)
+}
+
+impl Reason {
+    /// One of the module's own, which are short.
+    pub(crate) fn known(text: &'static str) -> Self {
+        Self(text.to_owned())
+    }
 }
 
 impl ScopeId {

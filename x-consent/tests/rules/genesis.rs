@@ -3,13 +3,17 @@ use x_consent::{Error, Genesis, Keeper, MemoryStore, Timestamp};
 
 use crate::world::*;
 
-/// Has active, revoked, expired and lapsed-but-unswept consents.
+/// Has consents that are active, revoked, expired and lapsed but unswept, and payloads in every state.
 fn lived_in() -> World {
     let mut world = World::sharing(None);
     for (scope, days) in [(BIOMETRIC, Some(1)), (DOCUMENT, None), (HISTORY, Some(3)), (SCORE, None)]
     {
         world.ok(grant(scope, days));
     }
+    for (key, scope) in (1..).zip([BASIC, BASIC, BASIC, DOCUMENT]) {
+        world.ok(upload(ALICE, scope, key));
+    }
+    world.ok(confirm(1));
     world.ok(revoke(DOCUMENT));
     world.warp(day(2));
     world.ok(share(BASIC, BANK));
@@ -24,7 +28,7 @@ fn export(world: &World) -> Value {
 fn import(json: Value, time: Timestamp) -> Result<MemoryStore, Error> {
     let genesis: Genesis = serde_json::from_value(json).unwrap();
     let mut store = MemoryStore::default();
-    Keeper::new(&mut store).init_genesis(time, &genesis).map(|()| store)
+    Keeper::new(&mut store).init_genesis(CHAIN_ID, time, &genesis).map(|()| store)
 }
 
 #[test]
@@ -52,7 +56,11 @@ fn a_suspended_provider_passes_no_gate() {
 fn a_state_that_no_messages_could_make_is_refused_with_its_reason() {
     let good = export(&lived_in());
     let trail = format!("/audit_trails/{ALICE}/1/height");
+    let schedule = format!("/wallets/0/payloads/{}/schedule", key_id(4));
     let cases = [
+        ("/payloads/1/condemned", json!(null), "must be in its wallet"),
+        ("/ciphertexts", json!({}), "missing, altered or condemned"),
+        (schedule.as_str(), json!(null), "has no schedule"),
         ("/params/max_due_per_block", json!(0), "max_due_per_block is zero"),
         ("/scopes/0/id", json!("veid.biometric"), "listed twice"),
         ("/scopes/2/id", json!("Bad Name"), "lower-case letters"),

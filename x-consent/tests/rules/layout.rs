@@ -10,6 +10,9 @@ fn keys_and_stored_values() {
     let mut world = World::sharing(Some(30));
     world.ok(pb::MsgGrantConsent { restrictions: vec!["EU".into()], ..grant(BIOMETRIC, Some(1)) });
     world.ok(grant(DOCUMENT, None));
+    world.ok(upload(ALICE, DOCUMENT, 1));
+    world.ok(upload(ALICE, DOCUMENT, 2));
+    world.ok(confirm(1));
     world.ok(revoke(DOCUMENT));
     world.warp(day(2));
     world.ok(share(BASIC, BANK));

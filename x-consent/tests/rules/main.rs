@@ -3,6 +3,7 @@
 #![allow(clippy::needless_update, clippy::unwrap_used)]
 
 mod consents;
+mod erasure;
 mod expiry;
 mod gate;
 mod genesis;

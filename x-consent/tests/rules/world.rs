@@ -1,14 +1,19 @@
 //! A keeper with a clock, and short ways to say each message.
 
 use consent_proto::{QueryRequest, v1 as pb};
+use k256::ecdsa::{Signature, SigningKey, signature::Signer};
 use prost::Message;
 use x_consent::{
-    Address, Block, Error, Event, Genesis, Keeper, MemoryStore, Msg, Period, Timestamp,
+    Address, Block, Custodian, Error, Event, Genesis, Keeper, MemoryStore, Msg, Period, PublicKey,
+    Timestamp,
 };
 
 pub(crate) const ALICE: Address = Address::from_bytes([0xa1; 20]);
 pub(crate) const BANK: Address = Address::from_bytes([0xba; 20]);
 pub(crate) const CLINIC: Address = Address::from_bytes([0xc1; 20]);
+
+pub(crate) const AUTHORITY: Address = Address::from_bytes([0xaa; 20]);
+pub(crate) const CHAIN_ID: &str = "test-chain";
 
 pub(crate) const BASIC: &str = "veid.basic";
 pub(crate) const BIOMETRIC: &str = "veid.biometric";
@@ -54,9 +59,11 @@ impl World {
         let mut genesis = Genesis::default();
         genesis.add_provider(BANK, "Bank", start()).unwrap();
         genesis.add_provider(CLINIC, "Clinic", start()).unwrap();
+        genesis.roles.authority = Some(AUTHORITY);
+        genesis.roles.custodian = Some(Custodian::new(custodian().1, custodian().1));
         change(&mut genesis);
         let mut store = MemoryStore::default();
-        Keeper::new(&mut store).init_genesis(start(), &genesis).unwrap();
+        Keeper::new(&mut store).init_genesis(CHAIN_ID, start(), &genesis).unwrap();
         Self { store, block: Block::new(1, start()) }
     }
 
@@ -227,4 +234,45 @@ pub(crate) fn share_as(
     provider: Address,
 ) -> pb::MsgShareIdentityWithProvider {
     about!(MsgShareIdentityWithProvider, scope, provider_address: provider.to_string(), kind: kind.into())
+}
+
+fn custodian() -> (SigningKey, PublicKey) {
+    let key = SigningKey::from_slice(&[7; 32]).unwrap();
+    let public = key.verifying_key().to_encoded_point(true).as_bytes().try_into().unwrap();
+    (key, PublicKey::from_bytes(public))
+}
+
+pub(crate) fn key_id(number: u8) -> String {
+    hex::encode([number; 16])
+}
+
+pub(crate) fn attested(chain_id: &str, upload: pb::MsgStorePayload) -> pb::MsgStorePayload {
+    let signature: Signature =
+        custodian().0.sign(&x_consent::attestation(chain_id, &upload).unwrap());
+    pb::MsgStorePayload { signature: signature.to_vec(), ..upload }
+}
+
+pub(crate) fn upload(user: Address, scope: &str, key: u8) -> pb::MsgStorePayload {
+    let content = Some(pb::msg_store_payload::Content::Ciphertext(vec![201; 48]));
+    let (user_address, scope_id, key_id) = (user.to_string(), scope.into(), key_id(key));
+    attested(
+        CHAIN_ID,
+        pb::MsgStorePayload {
+            user_address,
+            scope_id,
+            key_id,
+            content,
+            valid_until: 1 << 40,
+            signature: vec![],
+        },
+    )
+}
+
+pub(crate) fn confirm(key: u8) -> pb::MsgConfirmErasure {
+    let destruction = Some(pb::Destruction { lost: false, epoch: 1, tool: "test".into() });
+    pb::MsgConfirmErasure {
+        custodian: custodian().1.address().to_string(),
+        key_id: key_id(key),
+        destruction,
+    }
 }

@@ -7,6 +7,8 @@ use clap::{Parser, Subcommand};
 use consent_node::{Error, devnet::ClockKind};
 use x_consent::{Period, Timestamp};
 
+use crate::vault::VaultCommand;
+
 /// The node of a consent chain.
 #[derive(Debug, Parser)]
 #[command(name = "consentd", version, after_help = "Example:\n  consentd devnet")]
@@ -29,6 +31,9 @@ pub(crate) enum Command {
     /// Write a stopped devnet's state as a genesis file
     #[command(after_help = "Example:\n  consentd export --output genesis.json")]
     Export(ExportArgs),
+    /// Run or maintain the key custodian on its own. A devnet runs one inside
+    #[command(subcommand, after_help = "Example:\n  consentd vault backup --output vault.backup")]
+    Vault(VaultCommand),
 }
 
 #[derive(Debug, clap::Args)]
@@ -56,7 +61,7 @@ pub(crate) struct DevnetArgs {
     /// Allow --listen beyond loopback. Whoever can connect has every devnet key, and controls time
     #[arg(long)]
     pub allow_remote: bool,
-    /// What moves block time [default: the stored chain's, else wall]
+    /// What moves block time [default: wall, or when resuming the stored chain's]
     #[arg(long)]
     pub clock: Option<ClockKind>,
     /// The time of the first block [default: now, or 2030-01-01 on a manual clock]
@@ -71,9 +76,18 @@ pub(crate) struct DevnetArgs {
     /// Keep the chain in memory, and write nothing
     #[arg(long, conflicts_with_all = ["home", "reset"])]
     pub ephemeral: bool,
-    /// Delete the stored chain and start a new one
+    /// Delete the stored chain and its vault, and start over. With --genesis the vault is kept and rebound
     #[arg(long)]
     pub reset: bool,
+    /// Run no vault inside
+    #[arg(long, group = "vault")]
+    pub no_vault: bool,
+    /// Run no vault inside, and send clients to the one at this URL
+    #[arg(long, value_name = "URL", group = "vault")]
+    pub vault_url: Option<String>,
+    /// Bind the stored vault to this chain, though it followed another
+    #[arg(long, group = "vault")]
+    pub rebind_vault: bool,
 }
 
 #[derive(Debug, clap::Args)]
@@ -88,7 +102,7 @@ pub(crate) struct ExportArgs {
     pub output: Option<PathBuf>,
 }
 
-fn socket_address(text: &str) -> Result<SocketAddr, String> {
+pub(crate) fn socket_address(text: &str) -> Result<SocketAddr, String> {
     let bare = text.split_once("://").map_or(text, |(_, rest)| rest);
     let found = bare.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
     found.ok_or_else(|| "write it as host:port, such as 127.0.0.1:26657".into())

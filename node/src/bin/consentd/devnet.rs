@@ -8,73 +8,58 @@ use consent_node::{
     chain::GenesisFile,
     db::{MemoryDb, RocksDb, SharedDb},
     devnet::{Devnet, Home, Options},
-    rpc,
+    rpc::{self, Rpc},
 };
+use consent_vault::{Directory, Disk, Identity, KeyStore, MemoryDisk, Vault};
 use serde_json::{Map, json};
-use tokio::{
-    net::TcpListener,
-    signal::unix::{SignalKind, signal},
-};
 
-use crate::{args::DevnetArgs, say};
+use crate::{args::DevnetArgs, say, serving};
 
-/// Bounds how many requests read the disk at once.
-const BLOCKING_THREADS: usize = 32;
-
-pub(crate) fn run(args: &DevnetArgs, json: bool) -> Result<(), Error> {
-    let runtime = tokio::runtime::Builder::new_multi_thread()
-        .enable_all()
-        .max_blocking_threads(BLOCKING_THREADS)
-        .build();
-    runtime.map_err(Error::io("start the runtime"))?.block_on(serve(args, json))
-}
-
-async fn serve(args: &DevnetArgs, json: bool) -> Result<(), Error> {
+pub(crate) async fn run(args: &DevnetArgs, json: bool) -> Result<(), Error> {
     // Whatever can be refused is tried before the data directory is touched.
     let options = options(args)?;
-    let listener = listen(args).await?;
-    let address = listener.local_addr().map_err(Error::io("read the listener's address"))?;
+    let (listener, address) = serving::listen(args.listen, args.allow_remote).await?;
     let (_home, db) = open(args, &options)?;
+    let keys = open_keys(args)?;
 
-    let watch = |kind| signal(kind).map_err(Error::io("watch for signals"));
-    let (mut interrupt, mut terminate) =
-        (watch(SignalKind::interrupt())?, watch(SignalKind::terminate())?);
+    let interruption = serving::interruption()?;
     let devnet = Devnet::start(db, &options)?;
     drop(options);
-    announce(&devnet, address, json);
+    let rpc = Rpc::new(devnet.clone(), address);
+    let vault = match unseal(&rpc, keys).await {
+        Ok(vault) => vault,
+        Err(error) => return devnet.stop().and(Err(error)),
+    };
+    args.vault_url.iter().for_each(|url| devnet.advertise_vault(url));
+    let inside = vault.as_ref().map(|_| format!("http://{address}/vault"));
+    announce(&devnet, address, inside.as_ref().or(args.vault_url.as_ref()), json);
 
+    let follower = vault.clone().map(|vault| tokio::spawn(async move { vault.follow().await }));
     let stop = async {
         tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
+            () = interruption => {}
             () = devnet.stopped() => {}
         }
-        tracing::info!("stopping");
+        if let Some((vault, follower)) = vault.zip(follower) {
+            // If this fails, the next start finishes the work.
+            let _ = vault.catch_up().await;
+            follower.abort();
+        }
         tokio::task::block_in_place(|| devnet.stop())
     };
-    let (served, stopped) = tokio::join!(rpc::serve(listener, devnet.clone()), stop);
-    stopped.and(served)
+    tokio::join!(rpc::serve(listener, rpc.clone()), stop).1
 }
 
 fn options(args: &DevnetArgs) -> Result<Options, Error> {
+    if let Some(url) = &args.vault_url {
+        consent_client::http_client(url).map_err(|error| Error::Conflict(error.to_string()))?;
+    }
     let mut options = Options::default();
     options.clock = args.clock;
     options.genesis_time = args.genesis_time;
     options.block_time = args.block_time.map(Into::into);
     options.genesis = args.genesis.as_deref().map(GenesisFile::read).transpose()?;
     Ok(options)
-}
-
-async fn listen(args: &DevnetArgs) -> Result<TcpListener, Error> {
-    let address = args.listen;
-    if !address.ip().is_loopback() && !args.allow_remote {
-        return Err(Error::Conflict(format!(
-            "{address} is beyond loopback, and a devnet's keys are public; add --allow-remote if you mean it"
-        )));
-    }
-    TcpListener::bind(address)
-        .await
-        .map_err(Error::io(format!("listen on {address} (--listen chooses another)")))
 }
 
 fn open(args: &DevnetArgs, options: &Options) -> Result<(Option<Home>, SharedDb), Error> {
@@ -87,22 +72,58 @@ fn open(args: &DevnetArgs, options: &Options) -> Result<(Option<Home>, SharedDb)
     }
     let home = Home::create(&dir)?;
     if args.reset {
-        home.reset()?;
+        // An export names keys that only this vault has.
+        home.reset(args.genesis.is_some())?;
     }
     let db = RocksDb::open(&home.chain_dir())?;
     Ok((Some(home), Arc::new(db)))
 }
 
-fn announce(devnet: &Devnet, address: SocketAddr, json: bool) {
+fn open_keys(args: &DevnetArgs) -> Result<Option<KeyStore>, Error> {
+    let disk: Box<dyn Disk> = match args {
+        DevnetArgs { no_vault: true, .. } | DevnetArgs { vault_url: Some(_), .. } => {
+            return Ok(None);
+        }
+        DevnetArgs { ephemeral: true, .. } => Box::new(MemoryDisk::default()),
+        _ => Box::new(Directory::for_serving(&Home::vault_dir(&args.home.path()?))?),
+    };
+    let mut keys = KeyStore::open_or_create(disk)?;
+    if args.rebind_vault || args.reset {
+        keys.unbind();
+    }
+    Ok(Some(keys))
+}
+
+async fn unseal(rpc: &Arc<Rpc>, keys: Option<KeyStore>) -> Result<Option<Arc<Vault>>, Error> {
+    let Some((keys, identity)) = keys.zip(Identity::devnet()) else { return Ok(None) };
+    let node = rpc.client_for_vault();
+    let roles = node.roles().await.map_err(|error| Error::Protocol(error.to_string()))?;
+    if roles.custodian != Some(identity.custodian()) {
+        tracing::info!("running no vault: this chain's custodian is not the devnet's");
+        return Ok(None);
+    }
+    let vault = Arc::new(Vault::new(keys, identity, node));
+    vault.catch_up().await.map_err(|error| match error {
+        consent_vault::Error::Store(error) => error.into(),
+        other => Error::VaultSealed(other.to_string()),
+    })?;
+    rpc.attach_vault(vault.clone());
+    Ok(Some(vault))
+}
+
+fn announce(devnet: &Devnet, address: SocketAddr, vault: Option<&String>, json: bool) {
     let rpc = format!("http://{address}");
     let accounts = ACCOUNTS.iter().filter_map(|name| Some((*name, account(name)?.address())));
     if json {
         let accounts: Map<_, _> =
             accounts.map(|(name, address)| (name.into(), json!(address))).collect();
-        return say(json!({ "rpc": rpc, "chain_id": devnet.chain_id(), "accounts": accounts }));
+        return say(
+            json!({ "rpc": rpc, "vault": vault, "chain_id": devnet.chain_id(), "accounts": accounts }),
+        );
     }
     let (chain_id, height, clock) = (devnet.chain_id(), devnet.height(), devnet.clock());
-    say(format!("{chain_id} is at height {height}, on the {clock} clock.\nRPC: {rpc}\n"));
+    say(format!("{chain_id} is at height {height}, on the {clock} clock."));
+    say(format!("RPC:   {rpc}\nVault: {}\n", vault.map_or("none", String::as_str)));
     say("Accounts (their keys are public):");
     for (name, address) in accounts {
         say(format!("  {name:<10} {address}"));

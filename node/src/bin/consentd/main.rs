@@ -1,8 +1,10 @@
-//! `consentd`: runs, replays and exports a consent devnet.
+//! `consentd`: runs, replays and exports a consent devnet, and runs its vault.
 
 mod args;
 mod devnet;
 mod offline;
+mod serving;
+mod vault;
 
 use std::{
     fmt::Display,
@@ -16,14 +18,22 @@ use serde_json::json;
 use crate::args::{Args, Command};
 
 fn main() -> ExitCode {
-    let Args { command, json } = Args::parse();
+    let Args { command, json } = Args::try_parse().unwrap_or_else(|error| {
+        if error.use_stderr() && std::env::args_os().any(|arg| arg == "--json") {
+            let text = error.to_string();
+            let message = text.trim_start_matches("error: ").split("\n\n").next();
+            say(json!({ "error": "usage", "message": message }));
+        }
+        error.exit()
+    });
     tracing_subscriber::fmt()
         .with_writer(io::stderr)
         .with_target(false)
         .log_internal_errors(false)
         .init();
     let outcome = match command {
-        Command::Devnet(args) => devnet::run(&args, json),
+        Command::Devnet(args) => serving::block_on(devnet::run(&args, json)),
+        Command::Vault(command) => vault::run(command, json),
         Command::Replay(home) => offline::replay(&home, json),
         Command::Export(args) => offline::export(&args, json),
     };
@@ -38,4 +48,8 @@ fn main() -> ExitCode {
 /// Prints a line. A reader that has gone is no reason to stop a node.
 fn say(line: impl Display) {
     let _ = writeln!(io::stdout(), "{line}");
+}
+
+fn report(json: bool, object: serde_json::Value, text: impl Display) {
+    if json { say(object) } else { say(text) }
 }

@@ -2,10 +2,11 @@
 
 use std::{
     io::{self, Write},
-    path::{Path, PathBuf},
+    path::PathBuf,
     sync::Arc,
 };
 
+use consent_client::OutputFile;
 use consent_node::{
     Error,
     chain::{self, GenesisFile},
@@ -16,7 +17,7 @@ use serde_json::json;
 
 use crate::{
     args::{ExportArgs, HomeArg},
-    say,
+    report,
 };
 
 pub(crate) fn replay(home: &HomeArg, json: bool) -> Result<(), Error> {
@@ -26,12 +27,14 @@ pub(crate) fn replay(home: &HomeArg, json: bool) -> Result<(), Error> {
     let chain::Replayed { blocks, txs, height, app_hash, .. } =
         replayed.ok_or(Error::NoChain(dir))?;
     let app_hash = hex::encode_upper(app_hash);
-    if json {
-        say(json!({ "blocks": blocks, "txs": txs, "height": height, "app_hash": app_hash }));
-    } else {
-        say(format!("Replayed {blocks} blocks and {txs} transactions. Every hash matches."));
-        say(format!("App hash after height {height}: {app_hash}"));
-    }
+    let text = format!(
+        "Replayed {blocks} blocks and {txs} transactions. Every hash matches.\nApp hash after height {height}: {app_hash}"
+    );
+    report(
+        json,
+        json!({ "blocks": blocks, "txs": txs, "height": height, "app_hash": app_hash }),
+        text,
+    );
     Ok(())
 }
 
@@ -42,31 +45,21 @@ pub(crate) fn export(args: &ExportArgs, json: bool) -> Result<(), Error> {
     let Some(path) = &args.output else {
         return io::stdout().write_all(text.as_bytes()).map_err(Error::io("write the genesis"));
     };
-    replace(path, &text).map_err(Error::io(format!("write {}", path.display())))?;
+    OutputFile::create(path)
+        .and_then(|file| file.save(text.as_bytes()))
+        .map_err(Error::io(format!("write {}", path.display())))?;
     let height = genesis.initial_height - 1;
-    if json {
-        say(json!({ "output": path.to_string_lossy(), "height": height }));
-    } else {
-        say(format!("Wrote the state after height {height} to {}.", path.display()));
-    }
+    let text = format!("Wrote the state after height {height} to {}.", path.display());
+    report(json, json!({ "output": path.to_string_lossy(), "height": height }), text);
     Ok(())
 }
 
 fn open(home: &HomeArg) -> Result<(PathBuf, Home, SharedDb), Error> {
     let dir = home.path()?;
     let home = Home::open(&dir)?;
+    if !home.chain_dir().exists() {
+        return Err(Error::NoChain(dir));
+    }
     let db = RocksDb::open(&home.chain_dir())?;
     Ok((dir, home, Arc::new(db)))
-}
-
-/// An earlier file stays whole until the new one is.
-fn replace(path: &Path, text: &str) -> io::Result<()> {
-    if path.metadata().is_ok_and(|existing| !existing.is_file()) {
-        return std::fs::write(path, text);
-    }
-    let mut file =
-        tempfile::NamedTempFile::new_in(std::path::absolute(path)?.parent().unwrap_or(path))?;
-    file.write_all(text.as_bytes())?;
-    file.as_file().sync_all()?;
-    Ok(file.persist(path).map(drop)?)
 }

@@ -1,12 +1,13 @@
 //! The `consent.v1.Query` service.
 
-use borsh::{BorshDeserialize, BorshSerialize};
+mod page;
+mod payloads;
+
 use consent_proto::{QueryRequest, v1 as pb};
 use prost::Message;
 
 use crate::{
-    Address, Block, Error, Keeper, StoreRead, Timestamp, gate::Share, keys, limits, record::Key,
-    types::excerpt,
+    Address, Block, Error, Keeper, StoreRead, Timestamp, Wallet, gate::Share, keys, types::excerpt,
 };
 
 impl<S: StoreRead> Keeper<S> {
@@ -19,19 +20,31 @@ impl<S: StoreRead> Keeper<S> {
                 let (height, time) = (block.height, Some(block.time.into()));
                 Ok(pb::QueryWalletResponse { wallet: Some(wallet), height, time })
             }),
+            pb::QueryConsentRequest::PATH => serve(request, |r: pb::QueryConsentRequest| {
+                let wallet = self.wallet(r.user_address.parse()?)?;
+                let scope = self.scope(&r.scope_id.parse()?)?.id;
+                let consent = wallet.view_consent(
+                    &scope,
+                    wallet.live_consent(&scope, block.time)?,
+                    block.time,
+                );
+                Ok(pb::QueryConsentResponse { consent: Some(consent) })
+            }),
             pb::QueryWalletsRequest::PATH => serve(request, |r: pb::QueryWalletsRequest| {
+                let open = |wallet: Wallet| Ok((!wallet.closed).then(|| wallet.view(block.time)));
                 let (wallets, pagination) =
-                    self.page(keys::wallets(), r.pagination, |wallet| wallet.view(block.time))?;
+                    self.sparse_page(keys::wallets(), r.pagination, open)?;
                 Ok(pb::QueryWalletsResponse { wallets, pagination })
             }),
             pb::QueryAuditTrailRequest::PATH => serve(request, |r: pb::QueryAuditTrailRequest| {
-                let user = self.wallet(r.user_address.parse()?)?.user;
+                let user = self.any_wallet(r.user_address.parse()?)?.user;
                 let (entries, pagination) =
-                    self.page(keys::audit_trail(user), r.pagination, |entry| entry.view(user))?;
+                    self.page(keys::audit_trail(user), r.pagination, |entry| Ok(entry.view(user)))?;
                 Ok(pb::QueryAuditTrailResponse { entries, pagination })
             }),
             pb::QueryScopesRequest::PATH => serve(request, |r: pb::QueryScopesRequest| {
-                let (scopes, pagination) = self.page(keys::scopes(), r.pagination, Into::into)?;
+                let (scopes, pagination) =
+                    self.page(keys::scopes(), r.pagination, |s| Ok(s.into()))?;
                 Ok(pb::QueryScopesResponse { scopes, pagination })
             }),
             pb::QueryProviderRequest::PATH => serve(request, |r: pb::QueryProviderRequest| {
@@ -42,12 +55,23 @@ impl<S: StoreRead> Keeper<S> {
             }),
             pb::QueryProvidersRequest::PATH => serve(request, |r: pb::QueryProvidersRequest| {
                 let (providers, pagination) =
-                    self.page(keys::providers(), r.pagination, Into::into)?;
+                    self.page(keys::providers(), r.pagination, |p| Ok(p.into()))?;
                 Ok(pb::QueryProvidersResponse { providers, pagination })
             }),
             pb::QueryParamsRequest::PATH => serve(request, |_: pb::QueryParamsRequest| {
                 Ok(pb::QueryParamsResponse { params: Some(self.params()?.into()) })
             }),
+            pb::QueryRolesRequest::PATH => serve(request, |_: pb::QueryRolesRequest| {
+                Ok(pb::QueryRolesResponse { roles: Some(self.roles()?.into()) })
+            }),
+            pb::QueryPayloadRequest::PATH => serve(request, |r: pb::QueryPayloadRequest| {
+                let payload =
+                    self.view_payload(&self.key_record(r.key_id.parse()?)?, block.time)?;
+                Ok(pb::QueryPayloadResponse { payload: Some(payload) })
+            }),
+            pb::QueryPayloadsRequest::PATH => serve(request, |r| self.payloads(block, r)),
+            pb::QueryErasuresRequest::PATH => serve(request, |r| self.erasures(block, r)),
+            pb::QueryReleaseRequest::PATH => serve(request, |r| self.release(block, &r)),
             _ => Err(Error::UnknownRequest(excerpt(path))),
         }
     }
@@ -82,33 +106,6 @@ impl<S: StoreRead> Keeper<S> {
             }
         }
         Ok(answer)
-    }
-
-    fn page<V: BorshSerialize + BorshDeserialize, M: Message>(
-        &self,
-        prefix: Key<V>,
-        request: Option<pb::PageRequest>,
-        view: impl Fn(V) -> M,
-    ) -> Result<(Vec<M>, Option<pb::PageResponse>), Error> {
-        let request = request.unwrap_or_default();
-        let limit = match request.limit {
-            0 => limits::DEFAULT_PAGE_ITEMS,
-            asked => asked.min(limits::PAGE_ITEMS),
-        };
-        let mut items = Vec::new();
-        let mut bytes = 0;
-        let mut next_key = Vec::new();
-        for record in prefix.scan(&self.store, &request.key) {
-            let (key, record) = record?;
-            if items.len() as u64 == limit || bytes >= limits::PAGE_BYTES {
-                next_key = key;
-                break;
-            }
-            let item = view(record);
-            bytes += item.encoded_len();
-            items.push(item);
-        }
-        Ok((items, Some(pb::PageResponse { next_key })))
     }
 }
 

@@ -1,4 +1,4 @@
-//! Asking for passphrases and mnemonics. Neither is ever taken from an argument.
+//! Asking the person. A passphrase or a mnemonic is never taken from an argument.
 
 use std::{
     io::{self, IsTerminal},
@@ -8,7 +8,7 @@ use std::{
 use consent_client::{Mnemonic, text_file};
 use zeroize::Zeroizing;
 
-use crate::failure::Failure;
+use crate::{failure::Failure, output};
 
 const PASSPHRASE_VARIABLE: &str = "CONSENT_PASSPHRASE";
 const MAX_MNEMONIC_BYTES: u64 = 16 << 10;
@@ -35,8 +35,20 @@ pub(crate) fn mnemonic(file: Option<&Path>) -> Result<Mnemonic, Failure> {
         None if io::stdin().is_terminal() => rpassword::prompt_password("Mnemonic: "),
         None => text_file::read_from(io::stdin(), MAX_MNEMONIC_BYTES),
     };
-    let unreadable = |error| Failure::refused("io", format!("cannot read the mnemonic: {error}"));
-    Ok(Zeroizing::new(text.map_err(unreadable)?).parse()?)
+    Ok(Zeroizing::new(text.map_err(Failure::io("read the mnemonic"))?).parse()?)
+}
+
+/// Asks before something that cannot be undone, if there is a terminal to ask on.
+pub(crate) fn confirm(question: &str) -> Result<(), Failure> {
+    if !io::stdin().is_terminal() {
+        return Ok(());
+    }
+    output::note(&format!("{} [y/N]", output::plain(question)));
+    let answer = io::stdin().lines().next().and_then(Result::ok).unwrap_or_default();
+    match answer.trim().to_lowercase().as_str() {
+        "y" | "yes" => Ok(()),
+        _ => Err(Failure::refused("cancelled", "nothing was changed")),
+    }
 }
 
 fn from_environment() -> Option<Zeroizing<String>> {

@@ -1,0 +1,128 @@
+//! `payload`: data in and out of the vault. It is bytes, and is never decoded or converted.
+
+use std::{
+    fs::File,
+    io::{self, IsTerminal, Read, Write},
+    path::{Path, PathBuf},
+};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use consent_client::OutputFile;
+use serde_json::{Value, json};
+use x_consent::{KeyId, limits};
+use zeroize::Zeroizing;
+
+use super::{Outcome, commands};
+use crate::{
+    failure::Failure,
+    flags::{ScopeFlag, UserFlag},
+    output::{Report, plain},
+    session::Session,
+};
+
+commands!(PayloadCommand {
+    /// Have the vault encrypt a file under a new key, and store it. It replaces the scope's last one
+    Put(Put) = "payload put --from alice --scope veid.document --file passport.pdf --off-chain",
+    /// Fetch your own payload or, as a provider, one that you have just shared
+    Get(Get) = "payload get --from alice --scope veid.document --output passport.pdf",
+});
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Put {
+    #[command(flatten)]
+    scope: ScopeFlag,
+    /// The data, or - for standard input: up to 256 KiB, or 16 MiB off chain
+    #[arg(long)]
+    file: PathBuf,
+    /// Keep the ciphertext in the vault, and only its hash on chain
+    #[arg(long)]
+    off_chain: bool,
+}
+
+impl Put {
+    async fn run(self, session: &Session) -> Outcome {
+        let plaintext =
+            read(&self.file).map_err(Failure::io(format!("read {}", self.file.display())))?;
+        let key = session.signer().await?;
+        let message =
+            session.vault().await?.put(&key, &self.scope.id, &plaintext, self.off_chain).await?;
+        let mut sent = session.commit(&key, &message).await?;
+        sent.json["key_id"] = message.key_id.into();
+        Ok(session.report(sent.json, || sent.text))
+    }
+}
+
+/// One byte more than the limit, for the vault's client to refuse. The buffer never grows, as that
+/// would leave copies behind.
+fn read(path: &Path) -> io::Result<Zeroizing<Vec<u8>>> {
+    let source: Box<dyn Read> =
+        if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+    let limit = limits::OFF_CHAIN_BYTES as u64 + 1;
+    let size = path
+        .metadata()
+        .ok()
+        .filter(|file| file.is_file())
+        .map_or(limit, |file| file.len().min(limit));
+    let mut plaintext = Zeroizing::new(Vec::with_capacity(size as usize + 1));
+    source.take(limit).read_to_end(&mut plaintext)?;
+    Ok(plaintext)
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Get {
+    #[command(flatten)]
+    user: UserFlag,
+    #[command(flatten)]
+    scope: ScopeFlag,
+    /// Where to write it, readable by you alone [default: stdout, unless that is a terminal]
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+impl Get {
+    async fn run(self, session: &Session) -> Outcome {
+        let path = self.output.as_deref().filter(|path| *path != "-");
+        if path.is_none() && !session.json && io::stdout().is_terminal() {
+            return Err(Failure::usage(
+                "a payload is not written to a terminal; give --output, or a pipe",
+            ));
+        }
+        let file = path.map(create).transpose()?;
+        let (user, key) = (self.user.resolve(session).await?, session.signer().await?);
+        let (key_id, plaintext) =
+            session.vault().await?.get(&key, user, &self.scope.id, None).await?;
+        if let Some((file, path)) = file.zip(path) {
+            let (json, text) = save(file, path, key_id, &plaintext)?;
+            return Ok(session.report(json, || text));
+        }
+        if session.json {
+            let base64 = BASE64_STANDARD.encode(&plaintext);
+            return Ok(Report::json(
+                json!({ "key_id": key_id, "bytes": plaintext.len(), "base64": base64 }),
+            ));
+        }
+        let mut stdout = io::stdout();
+        stdout
+            .write_all(&plaintext)
+            .and_then(|()| stdout.flush())
+            .map_err(Failure::io("write the payload"))?;
+        Ok(Report::DONE)
+    }
+}
+
+pub(super) fn create(path: &Path) -> Result<OutputFile, Failure> {
+    OutputFile::create(path).map_err(Failure::io(format!("write {}", path.display())))
+}
+
+/// Writes a plaintext, and says so as JSON and as text.
+pub(super) fn save(
+    file: OutputFile,
+    path: &Path,
+    key_id: KeyId,
+    plaintext: &[u8],
+) -> Result<(Value, String), Failure> {
+    let (path, bytes) = (path.to_string_lossy(), plaintext.len());
+    file.save(plaintext).map_err(Failure::io(format!("write {path}")))?;
+    let text = format!("Wrote {bytes} bytes to {}.", plain(&path));
+    Ok((json!({ "key_id": key_id, "bytes": bytes, "output": path }), text))
+}

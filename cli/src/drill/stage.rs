@@ -1,0 +1,132 @@
+//! The drill's own devnet and vault: real processes, on files in a temporary directory.
+
+use std::{
+    env,
+    fs::{self, File},
+    io::{BufRead, BufReader},
+    path::PathBuf,
+    process::{Child, Command, Stdio},
+    time::Duration,
+};
+
+use consent_client::Client;
+use consent_vault::Remote;
+use serde_json::Value;
+use tempfile::TempDir;
+
+use crate::failure::Failure;
+
+const START_TIMEOUT: Duration = Duration::from_secs(120);
+
+struct Process(Child);
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        // It may have ended already.
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+struct Launcher {
+    consentd: PathBuf,
+    dir: TempDir,
+}
+
+/// The processes come first, so that they are stopped before their directory goes.
+pub(super) struct Stage {
+    vault: Option<Process>,
+    node: Option<Process>,
+    launcher: Launcher,
+    url: String,
+    pub client: Client,
+}
+
+impl Stage {
+    pub(super) async fn start(consentd: Option<PathBuf>) -> Result<Self, Failure> {
+        let beside = || {
+            Some(env::current_exe().ok()?.with_file_name("consentd")).filter(|path| path.is_file())
+        };
+        let given =
+            consentd.map(std::path::absolute).transpose().map_err(Failure::io("find consentd"))?;
+        let consentd = given.or_else(beside).unwrap_or_else(|| "consentd".into());
+        let dir =
+            TempDir::new().and_then(|dir| fs::create_dir(dir.path().join("home")).map(|()| dir));
+        let launcher =
+            Launcher { consentd, dir: dir.map_err(Failure::io("create a temporary directory"))? };
+        let (node, ready) = launcher
+            .launch(&["devnet", "--clock", "manual", "--no-vault", "--listen", "127.0.0.1:0"])
+            .await?;
+        let url = ready["rpc"].as_str().unwrap_or_default().to_owned();
+        Ok(Self { vault: None, node: Some(node), client: Client::new(&url)?, url, launcher })
+    }
+
+    pub(super) async fn start_vault(&mut self) -> Result<Remote, Failure> {
+        let (vault, ready) = self
+            .launcher
+            .launch(&["vault", "serve", "--node", &self.url, "--listen", "127.0.0.1:0"])
+            .await?;
+        self.vault = Some(vault);
+        Ok(Remote::connect(&self.client, ready["vault"].as_str()).await?)
+    }
+
+    /// By `kill -9`, so that no tidy shutdown does the drill a favour.
+    pub(super) fn stop_vault(&mut self) {
+        self.vault = None;
+    }
+
+    pub(super) fn stop_node(&mut self) {
+        self.node = None;
+    }
+
+    /// Runs a `consentd` command to its end, and returns its JSON.
+    pub(super) async fn run(&self, args: &[&str]) -> Result<Value, Failure> {
+        let (mut process, answer) = self.launcher.launch(args).await?;
+        process.0.wait().map_err(Failure::io("wait for consentd"))?;
+        Ok(answer)
+    }
+
+    /// All that the node and the vault have written, their logs included.
+    pub(super) fn home(&self) -> PathBuf {
+        self.path("home")
+    }
+
+    pub(super) fn vault_dir(&self) -> PathBuf {
+        self.path("home/vault")
+    }
+
+    /// A path as `consentd`'s arguments would name it.
+    pub(super) fn path(&self, name: &str) -> PathBuf {
+        self.launcher.dir.path().join(name)
+    }
+}
+
+impl Launcher {
+    async fn launch(&self, args: &[&str]) -> Result<(Process, Value), Failure> {
+        let failed =
+            || Failure::io(format!("run {} (--consentd names another)", self.consentd.display()));
+        let log = File::options().create(true).append(true).open(self.dir.path().join("home/log"));
+        let mut command = Command::new(&self.consentd);
+        command.args(args).args(["--home", "home", "--json"]).current_dir(self.dir.path());
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(log.map_err(failed())?);
+        let mut process = Process(command.spawn().map_err(failed())?);
+
+        let stdout = process.0.stdout.take();
+        let first_line =
+            tokio::task::spawn_blocking(|| BufReader::new(stdout?).lines().next()?.ok());
+        let line = tokio::time::timeout(START_TIMEOUT, first_line)
+            .await
+            .ok()
+            .and_then(|line| line.ok()?);
+        let answer: Value =
+            line.and_then(|line| serde_json::from_str(&line).ok()).unwrap_or_default();
+        if !answer.is_object() || answer.get("error").is_some() {
+            let why = answer["message"].as_str().unwrap_or("it gave no answer");
+            return Err(Failure::refused(
+                "consentd_failed",
+                format!("consentd {} failed: {why}", args.join(" ")),
+            ));
+        }
+        Ok((process, answer))
+    }
+}

@@ -1,0 +1,74 @@
+use std::{
+    fs::File,
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+
+use tempfile::NamedTempFile;
+
+/// A file that its owner alone can read, and that appears whole or not at all.
+#[derive(Debug)]
+pub struct OutputFile {
+    path: PathBuf,
+    target: Target,
+}
+
+#[derive(Debug)]
+enum Target {
+    Beside(NamedTempFile),
+    /// Such as `/dev/stdout`, which a rename would replace.
+    Special(File),
+}
+
+impl OutputFile {
+    /// Starts a file that will become `path`. It fails now if it could not be written later.
+    pub fn create(path: &Path) -> io::Result<Self> {
+        // A link to a file is followed, so that the file is replaced and not the link.
+        let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+        let target = if path.metadata().is_ok_and(|existing| !existing.is_file()) {
+            Target::Special(File::options().write(true).open(&path)?)
+        } else {
+            Target::Beside(NamedTempFile::new_in(path.with_file_name(""))?)
+        };
+        Ok(Self { path, target })
+    }
+
+    /// Writes a whole file.
+    pub fn save(mut self, bytes: &[u8]) -> io::Result<()> {
+        self.write_all(bytes)?;
+        self.keep()
+    }
+
+    /// Where what has been written can be read, before it is kept.
+    pub fn draft_path(&self) -> &Path {
+        match &self.target {
+            Target::Beside(file) => file.path(),
+            Target::Special(_) => &self.path,
+        }
+    }
+
+    /// Makes it durable under its name, in place of any earlier file.
+    pub fn keep(self) -> io::Result<()> {
+        match self.target {
+            Target::Beside(file) => {
+                file.as_file().sync_all()?;
+                file.persist(&self.path)?;
+                File::open(self.path.with_file_name(""))?.sync_all()
+            }
+            Target::Special(_) => Ok(()),
+        }
+    }
+}
+
+impl Write for OutputFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match &mut self.target {
+            Target::Beside(file) => file.write(bytes),
+            Target::Special(file) => file.write(bytes),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

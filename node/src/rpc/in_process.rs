@@ -1,0 +1,42 @@
+//! Calling the RPC with no socket, for the devnet's own vault and for simulations.
+
+use std::sync::{Arc, Weak};
+
+use async_trait::async_trait;
+use consent_client::{Client, InProcess};
+use serde_json::Value;
+
+use super::{Entrance, Rpc};
+use crate::devnet::Devnet;
+
+/// Weak, because the RPC owns the vault that holds one of these.
+struct Door(Weak<Rpc>, Entrance);
+
+#[async_trait]
+impl InProcess for Door {
+    async fn call(&self, request: Value) -> Option<Value> {
+        self.0.upgrade()?.respond(request, self.1).await
+    }
+}
+
+impl Rpc {
+    /// An RPC that will be on no socket.
+    pub fn unlisted(devnet: Arc<Devnet>) -> Arc<Self> {
+        Self::new(devnet, ([127, 0, 0, 1], 0).into())
+    }
+
+    /// A client that works for as long as this RPC is kept.
+    pub fn client(self: &Arc<Self>) -> Client {
+        Client::in_process(self.door())
+    }
+
+    /// What [`Self::client`] calls.
+    pub fn door(self: &Arc<Self>) -> Arc<dyn InProcess> {
+        Arc::new(Door(Arc::downgrade(self), Entrance::Program))
+    }
+
+    /// The client for a vault that is to be [attached](Self::attach_vault).
+    pub fn client_for_vault(self: &Arc<Self>) -> Client {
+        Client::in_process(Arc::new(Door(Arc::downgrade(self), Entrance::Vault)))
+    }
+}

@@ -1,0 +1,7 @@
+//! The real vault, on real files, against a real chain, with faults between them.
+
+#![allow(clippy::panic, clippy::unwrap_used)]
+
+mod crashes;
+mod refusals;
+mod rig;

@@ -1,0 +1,283 @@
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering::SeqCst},
+};
+
+use async_trait::async_trait;
+use consent_client::{Client, Tx};
+use consent_proto::{QueryRequest, v1 as pb};
+use consent_tests::messages::{account, numbered, revoke, share};
+use consent_vault::{Error, Identity, KeyStore, Link, Remote, Vault};
+use futures::FutureExt;
+use parking_lot::Mutex;
+use serde_json::json;
+
+use crate::rig::*;
+
+async fn shared(rig: &Rig, remote: &Remote) {
+    rig.put(remote, "alice", BASIC).await.unwrap();
+    rig.client
+        .submit(&account("bank"), &Tx::new(&share(&account("bank"), &account("alice"), BASIC)))
+        .await
+        .unwrap();
+    assert_eq!(read(remote, "bank", "alice", BASIC).await, plaintext("alice", BASIC));
+}
+
+#[tokio::test]
+async fn a_read_that_races_an_erasure_or_a_revocation_loses() {
+    let alice = account("alice");
+    for (tx, error) in [
+        (erasure(&alice, BASIC), "payload_erased"),
+        (Tx::new(&revoke(&alice, BASIC)), "consent_not_granted"),
+    ] {
+        let rig = Rig::new().await;
+        shared(&rig, &rig.remote().await).await;
+        // It lands just after the chain has told the vault that the read is allowed.
+        let racer = Mutex::new(Some(tx));
+        let node = rig.meddled(move |request, node| {
+            let tx = racer
+                .lock()
+                .take_if(|_| request["params"]["path"] == pb::QueryReleaseRequest::PATH);
+            async move {
+                let answer = node.call(request).await;
+                if let Some(tx) = tx {
+                    Client::in_process(node).submit(&account("alice"), &tx).await.unwrap();
+                }
+                answer
+            }
+            .boxed()
+        });
+        assert_eq!(
+            read(&rig.remote_to(rig.vault_with(node)).await, "bank", "alice", BASIC).await,
+            error
+        );
+    }
+}
+
+#[tokio::test]
+async fn after_a_revocation_only_the_subject_can_fetch() {
+    let rig = Rig::new().await;
+    let remote = rig.remote().await;
+    shared(&rig, &remote).await;
+    assert_eq!(read(&remote, "bob", "alice", BASIC).await, "provider_not_authorized");
+    rig.client
+        .submit(&account("alice"), &Tx::new(&revoke(&account("alice"), BASIC)))
+        .await
+        .unwrap();
+    assert_eq!(read(&remote, "bank", "alice", BASIC).await, "consent_not_granted");
+    assert_eq!(read(&remote, "alice", "alice", BASIC).await, plaintext("alice", BASIC));
+}
+
+/// Keeps all that goes by.
+struct Wiretap(Arc<Vault>, Mutex<Vec<(String, Vec<u8>, Vec<u8>)>>);
+
+#[async_trait]
+impl Link for Wiretap {
+    async fn post(&self, path: &str, body: Vec<u8>) -> Result<(u16, Vec<u8>), Error> {
+        let (status, answer) = self.0.handle(path, &body).await;
+        self.1.lock().push((path.into(), body, answer.clone()));
+        Ok((status, answer))
+    }
+}
+
+#[tokio::test]
+async fn a_captured_request_shows_nothing_and_cannot_be_played_again() {
+    let rig = Rig::new().await;
+    let tap = Arc::new(Wiretap(rig.vault_with(rig.client.clone()), Mutex::default()));
+    shared(&rig, &Remote::over(&rig.client, tap.clone()).await.unwrap()).await;
+    let Wiretap(vault, captured) = Arc::into_inner(tap).unwrap();
+    let requests: Vec<_> =
+        captured.into_inner().into_iter().filter(|(path, ..)| path == "request").collect();
+    assert_eq!(requests.len(), 2);
+
+    let replay = async |vault: Arc<Vault>| {
+        for (path, request, answer) in &requests {
+            assert!(
+                ![request, answer]
+                    .iter()
+                    .any(|bytes| String::from_utf8_lossy(bytes).contains(BASIC))
+            );
+            let (status, refusal) = vault.handle(path, request).await;
+            assert!(status == 400 && String::from_utf8(refusal).unwrap().contains("nonce_spent"));
+        }
+    };
+    replay(vault).await;
+    replay(rig.vault_with(rig.client.clone())).await;
+}
+
+/// Holds each request back while the chain's time moves on.
+struct Delay(Arc<Vault>, Client);
+
+#[async_trait]
+impl Link for Delay {
+    async fn post(&self, path: &str, body: Vec<u8>) -> Result<(u16, Vec<u8>), Error> {
+        self.1.warp_by("1m".parse()?).await?;
+        Ok(self.0.handle(path, &body).await)
+    }
+}
+
+#[tokio::test]
+async fn a_request_that_is_held_back_expires() {
+    let rig = Rig::new().await;
+    shared(&rig, &rig.remote().await).await;
+    let delayed = Remote::over(
+        &rig.client,
+        Arc::new(Delay(rig.vault_with(rig.client.clone()), rig.client.clone())),
+    );
+    assert_eq!(read(&delayed.await.unwrap(), "alice", "alice", BASIC).await, "request_expired");
+}
+
+#[tokio::test]
+async fn a_plaintext_goes_to_no_one_but_the_chains_custodian() {
+    /// Passes off a session key of its own under the vault's signature.
+    struct Impostor(Arc<Vault>);
+
+    #[async_trait]
+    impl Link for Impostor {
+        async fn post(&self, path: &str, body: Vec<u8>) -> Result<(u16, Vec<u8>), Error> {
+            assert_eq!(path, "session", "the client sent its request");
+            let (status, mut session) = self.0.handle(path, &body).await;
+            session[5] ^= 1;
+            Ok((status, session))
+        }
+    }
+
+    let rig = Rig::new().await;
+    let remote = Remote::over(&rig.client, Arc::new(Impostor(rig.vault_with(rig.client.clone()))))
+        .await
+        .unwrap();
+    assert!(
+        rig.put(&remote, "alice", BASIC)
+            .await
+            .unwrap_err()
+            .to_string()
+            .contains("not signed by the custodian")
+    );
+    drop(remote);
+    let stranger = Vault::new(
+        KeyStore::open(rig.disk()).unwrap(),
+        Identity::new(numbered(1)).unwrap(),
+        rig.client.clone(),
+    );
+    assert!(stranger.catch_up().await.unwrap_err().to_string().contains("another custodian"));
+}
+
+#[tokio::test]
+async fn a_vault_whose_node_is_behind_or_stale_refuses() {
+    let rig = Rig::at("2020-01-01").await;
+    shared(&rig, &rig.remote().await).await;
+
+    // This node has not seen the revocation that the reader's node has.
+    let status = rig.rpc.door().call(json!({ "id": 1, "method": "status" })).await.unwrap();
+    rig.client
+        .submit(&account("alice"), &Tx::new(&revoke(&account("alice"), BASIC)))
+        .await
+        .unwrap();
+    let behind = rig.meddled(move |mut request, node| {
+        let status = status.clone();
+        request["params"]["height"] = status["result"]["sync_info"]["latest_block_height"].clone();
+        async move {
+            if request["method"] == "status" { Some(status) } else { node.call(request).await }
+        }
+        .boxed()
+    });
+    let remote = rig.remote_to(rig.vault_with(behind)).await;
+    let refusal =
+        remote.get(&account("bank"), account("alice").address(), BASIC, None).await.unwrap_err();
+    assert!(
+        refusal.name() == "vault_unavailable"
+            && refusal.to_string().contains("has not reached height")
+    );
+    drop(remote);
+
+    // With another validator it is no devnet, and its newest block is from 2020.
+    let stale = rig.meddled(|request, node| {
+        async move {
+            let mut answer = node.call(request).await?;
+            if let Some(key) = answer.pointer_mut("/result/validator_info/pub_key/value") {
+                *key = "bNNlGls5R25wC3Sd8720F/3+7IZBhXcD22MNFtPk/v0=".into();
+            }
+            Some(answer)
+        }
+        .boxed()
+    });
+    let remote = rig.remote_to(rig.vault_with(stale)).await;
+    let refusal =
+        remote.get(&account("alice"), account("alice").address(), BASIC, None).await.unwrap_err();
+    assert!(refusal.name() == "vault_unavailable" && refusal.to_string().contains("over 60s old"));
+}
+
+#[tokio::test]
+async fn a_vault_pointed_at_another_chain_destroys_nothing_even_once_rebound() {
+    let (home, other) = (Rig::new().await, Rig::at("2031-01-01").await);
+    let vault = home.vault_with(home.client.clone());
+    let id = home.put(&home.remote_to(vault).await, "alice", BASIC).await.unwrap();
+    // There, the key looks like an upload that was never filed and is long overdue.
+    other.client.mine(1_100).await.unwrap();
+    let before = home.disk().read("slots").unwrap();
+
+    let astray = other.remote_to(home.vault_with(other.client.clone())).await;
+    let refusal = other.put(&astray, "alice", BASIC).await.unwrap_err();
+    assert!(
+        refusal.name() == "vault_unavailable" && refusal.to_string().contains("sealed"),
+        "{refusal}"
+    );
+    drop(astray);
+
+    // The node is swapped under a running vault.
+    let (swapped, door) = (Arc::new(AtomicBool::new(false)), other.rpc.door());
+    let switch = swapped.clone();
+    let vault = home.vault_with(home.meddled(move |request, node| {
+        let node = if switch.load(SeqCst) { door.clone() } else { node };
+        async move { node.call(request).await }.boxed()
+    }));
+    vault.catch_up().await.unwrap();
+    swapped.store(true, SeqCst);
+    assert!(matches!(vault.catch_up().await, Err(Error::Sealed(_))));
+    drop(vault);
+
+    let mut keys = KeyStore::open(home.disk()).unwrap();
+    keys.unbind();
+    Vault::new(keys, Identity::devnet().unwrap(), other.client.clone()).catch_up().await.unwrap();
+    home.vault_with(other.client.clone()).catch_up().await.unwrap();
+    assert!(home.is_on_disk(id) && home.disk().read("slots").unwrap() == before);
+}
+
+#[tokio::test]
+async fn an_unfiled_upload_is_swept_only_when_it_can_no_longer_be_filed() {
+    for restarts in [false, true] {
+        let (rig, alice) = (Rig::new().await, account("alice"));
+        let mut vault = rig.vault_with(rig.client.clone());
+        let remote = rig.remote_to(vault.clone()).await;
+        let mut uploads = Vec::new();
+        for _ in 0..16 {
+            uploads.push(remote.put(&alice, BASIC, b"x", true).await.unwrap());
+        }
+        assert_eq!(
+            remote.put(&alice, BASIC, b"x", true).await.unwrap_err().name(),
+            "limit_exceeded"
+        );
+        drop(remote);
+        let [late, just_in_time] = [0, 1].map(|index| uploads[index].key_id.parse().unwrap());
+
+        rig.client.mine(999).await.unwrap();
+        vault.catch_up().await.unwrap();
+        assert!(rig.is_on_disk(late));
+        rig.client.submit(&alice, &Tx::new(&uploads[1])).await.unwrap();
+        assert!(
+            rig.client
+                .submit(&alice, &Tx::new(&uploads[0]))
+                .await
+                .unwrap_err()
+                .to_string()
+                .contains("put it again")
+        );
+        if restarts {
+            drop(vault);
+            vault = rig.vault_with(rig.client.clone());
+        }
+        vault.catch_up().await.unwrap();
+        assert!(!rig.is_on_disk(late) && rig.is_on_disk(just_in_time));
+        rig.put(&rig.remote_to(vault).await, "alice", BASIC).await.unwrap();
+    }
+}

@@ -1,0 +1,101 @@
+use std::{io, path::PathBuf};
+
+use x_consent::KeyId;
+
+/// Why the vault's files cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message documents its variant")]
+pub enum StoreError {
+    #[error("the vault's storage failed: {0}")]
+    Io(#[from] io::Error),
+    #[error("the vault in {0} is in use by another process; stop that one first")]
+    Locked(PathBuf),
+    #[error("there is no vault there")]
+    Missing,
+    #[error("the {0} has format {1}, which needs a newer release")]
+    Newer(&'static str, u32),
+    #[error("the vault's {0} is damaged")]
+    Damaged(&'static str),
+    #[error("the vault has no epoch secret; restore the one that was exported")]
+    NoSecret,
+    #[error("no secret here opens epoch {0}; after a rotation, older backups stay shut")]
+    WrongSecret(u32),
+    #[error("that backup or secret belongs to another vault")]
+    OtherVault,
+    #[error("what was written to the vault's {0} did not read back")]
+    NotWritten(&'static str),
+    #[error("the system has no randomness to give")]
+    Randomness,
+}
+
+/// Why a request to the vault did not succeed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message documents its variant")]
+pub enum Error {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// The node could not be reached, or the chain said no.
+    #[error(transparent)]
+    Chain(#[from] consent_client::Error),
+    #[error(transparent)]
+    Module(#[from] x_consent::Error),
+    #[error("the vault is sealed: {0}")]
+    Sealed(String),
+    #[error("{0}")]
+    Unavailable(String),
+    #[error("the request is not valid: {0}")]
+    InvalidRequest(&'static str),
+    #[error("the request's nonce is unknown or spent; each is good for one request")]
+    NonceSpent,
+    #[error("the request's deadline has passed")]
+    Expired,
+    #[error("this account has {0} uploads that are not on chain; file them, or let them lapse")]
+    TooManyUploads(usize),
+    #[error("the ciphertext of {0} is missing, or is not the one that was stored")]
+    Corrupt(KeyId),
+    #[error(
+        "the vault does not have the key {0}; it may be newer than the backup that was restored"
+    )]
+    KeyLost(KeyId),
+    #[error("the key {0} has not been destroyed")]
+    NotErased(KeyId),
+    /// What a vault answered with.
+    #[error("{message}")]
+    Answered { name: String, message: String },
+}
+
+impl Error {
+    /// The name of every error that means "not now".
+    pub const UNAVAILABLE: &str = "vault_unavailable";
+
+    /// The error's name, such as `payload_erased`.
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Chain(consent_client::Error::Refused(refusal))
+                if refusal.module_code().is_some() =>
+            {
+                refusal.name
+            }
+            Self::Store(_) | Self::Chain(_) | Self::Sealed(_) | Self::Unavailable(_) => {
+                Self::UNAVAILABLE
+            }
+            Self::Module(error) => error.code().name(),
+            Self::InvalidRequest(_) => "invalid_request",
+            Self::NonceSpent => "nonce_spent",
+            Self::Expired => "request_expired",
+            Self::TooManyUploads(_) => "limit_exceeded",
+            Self::Corrupt(_) => "payload_corrupt",
+            Self::KeyLost(_) => "key_lost",
+            Self::NotErased(_) => "not_erased",
+            Self::Answered { name, .. } => name,
+        }
+    }
+}
+
+impl From<prost::DecodeError> for Error {
+    fn from(_: prost::DecodeError) -> Self {
+        Self::InvalidRequest("it is not the protobuf that was expected")
+    }
+}

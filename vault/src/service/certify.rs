@@ -1,0 +1,113 @@
+//! Issuing certificates. None is stored: each is made from the chain's record and the slots as they
+//! are now, so one can never stand beside a live key.
+
+use std::collections::BTreeMap;
+
+use consent_proto::v1 as pb;
+use x_consent::{Address, AuditEntry, KeyId};
+
+use super::{Following, Vault};
+use crate::{Certificate, Error, Moment, Release, Statement, cipher};
+
+const METHOD: &str = "cryptographic erase: the payload's only key was overwritten in place";
+const CHECKS: [&str; 4] = [
+    "the intent was logged before the key was touched",
+    "both copies of the slot were overwritten, synced and read back",
+    "the chain records the custodian's confirmation",
+    "the vault held no live copy when this was signed",
+];
+const LOST_METHOD: &str = "none: the vault did not have the key, and a copy may exist elsewhere";
+
+impl Vault {
+    pub(super) async fn certificate_json(&self, key_id: &str) -> Result<Vec<u8>, Error> {
+        let certificate = self.certificate(key_id.parse()?).await?;
+        serde_json::to_vec(&certificate).map_err(|error| Error::Unavailable(error.to_string()))
+    }
+
+    async fn certificate(&self, id: KeyId) -> Result<Certificate, Error> {
+        let view = self.current().await?;
+        let asked = pb::QueryPayloadRequest { key_id: id.to_string() };
+        let payload =
+            view.node.query(&asked, Some(view.tip.height)).await?.payload.unwrap_or_default();
+        let (Some(stored), Some(condemned), Some(destroyed), Some(how)) =
+            (payload.stored, payload.condemned, payload.destroyed, payload.destruction)
+        else {
+            return Err(Error::NotErased(id));
+        };
+        // Destroying again costs two reads, and mends a copy that has somehow come back.
+        let local = self.with_store(move |store| {
+            store.destroy(&[id])?;
+            Ok((store.destroyed_in(id)?, store.oldest_epoch()))
+        });
+        let (destroyed_in, oldest_epoch) = local.await?;
+
+        let (user_address, custodian) = (payload.user_address.parse()?, self.identity.custodian());
+        let statement = Statement {
+            format: Statement::FORMAT,
+            chain_id: view.chain_id.clone(),
+            user_address,
+            scope_id: payload.scope_id.parse()?,
+            key_id: id,
+            cipher: cipher::NAME.into(),
+            ciphertext_hash: payload.ciphertext_hash.parse()?,
+            outcome: if how.lost { "lost" } else { "destroyed" }.into(),
+            trigger: payload.trigger,
+            stored: moment(stored)?,
+            requested: moment(condemned)?,
+            completed: moment(destroyed)?,
+            method: if how.lost { LOST_METHOD } else { METHOD }.into(),
+            tool: how.tool,
+            checks: CHECKS
+                .iter()
+                .skip(if how.lost { 2 } else { 0 })
+                .map(|check| (*check).into())
+                .collect(),
+            releases: releases(&view, user_address, id, stored, condemned).await?,
+            // A restore can bring a key into a later epoch, in which it is then destroyed again.
+            is_final: !how.lost && oldest_epoch > destroyed_in.unwrap_or(0).max(how.epoch),
+            issued: Moment { height: view.tip.height, time: view.tip.time },
+            custodian: custodian.account_key.address(),
+            signer: custodian.certificate_key,
+        };
+        statement.sign(&self.identity).map_err(|error| Error::Unavailable(error.to_string()))
+    }
+}
+
+fn moment(mark: pb::Mark) -> Result<Moment, Error> {
+    Ok(Moment { height: mark.height, time: mark.time.unwrap_or_default().try_into()? })
+}
+
+/// From the audit trail and not from a log of the vault's own, which a restore would cut short.
+async fn releases(
+    view: &Following,
+    user: Address,
+    id: KeyId,
+    from: pb::Mark,
+    to: pb::Mark,
+) -> Result<Vec<Release>, Error> {
+    let (mut releases, key_id) = (BTreeMap::new(), id.to_string());
+    let mut unreadable = None;
+    let request =
+        |pagination| pb::QueryAuditTrailRequest { user_address: user.to_string(), pagination };
+    let visit = |page: pb::QueryAuditTrailResponse| {
+        let more = page.entries.last().is_some_and(|last| last.sequence < to.audit_sequence);
+        let shares = page.entries.into_iter().filter(|entry| {
+            entry.action == "IdentityShared" && entry.details.get("key_id") == Some(&key_id)
+        });
+        for share in shares {
+            match AuditEntry::try_from(share) {
+                Ok(AuditEntry { actor: Some(provider_address), time, .. }) => {
+                    let first = Release { provider_address, shares: 0, first: time, last: time };
+                    let release = releases.entry(provider_address).or_insert(first);
+                    (release.shares, release.last) = (release.shares + 1, time);
+                }
+                other => unreadable = other.err(),
+            }
+        }
+        page.pagination.filter(|_| more)
+    };
+    view.node
+        .each_page(view.tip.height, from.audit_sequence.to_be_bytes().into(), request, visit)
+        .await?;
+    unreadable.map_or(Ok(releases.into_values().collect()), |error| Err(error.into()))
+}

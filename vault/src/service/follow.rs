@@ -1,0 +1,208 @@
+//! Catching up with the chain: destroy what it has condemned, then say so on it.
+
+use std::{
+    collections::HashSet,
+    time::{Duration, SystemTime},
+};
+
+use consent_client::{Client, Tip, Tx};
+use consent_proto::v1 as pb;
+use x_consent::{KeyId, Timestamp};
+
+use super::Vault;
+use crate::{Error, TOOL, store::Followed};
+
+/// Past this, a node is taken to be halted or behind, and its "allowed" to be stale.
+const MAX_LAG: Duration = Duration::from_secs(60);
+const CONFIRMATIONS_PER_TX: usize = 100;
+const CONFIRMATION_GAS: u64 = 100_000_000;
+
+/// An unsealed vault's view of its chain.
+#[derive(Clone)]
+pub(super) struct Following {
+    pub node: Client,
+    pub chain_id: String,
+    pub tip: Tip,
+    is_devnet: bool,
+}
+
+#[derive(Default)]
+struct Work {
+    /// Condemned, destroyed elsewhere, or never filed.
+    doomed: Vec<KeyId>,
+    unconfirmed: Vec<KeyId>,
+}
+
+impl Vault {
+    /// Does all that the chain asks up to its newest block, confirmations included, and returns
+    /// that block. Any failure seals the vault until a later call succeeds.
+    pub async fn catch_up(&self) -> Result<Tip, Error> {
+        Ok(self.current().await?.tip)
+    }
+
+    pub(super) async fn current(&self) -> Result<Following, Error> {
+        self.sessions.lock().forget_old();
+        let mut following = self.following.lock().await;
+        // Taken, so that an error, or a caller that gives up halfway, leaves the vault sealed.
+        let (mut view, mut reconciled) = match following.take() {
+            Some(view) => (view, true),
+            None => (self.introduce().await?, false),
+        };
+        loop {
+            let tip = view.node.tip().await?;
+            if reconciled && tip == view.tip {
+                break;
+            }
+            view.tip = tip;
+            let confirmed = self.advance(&view, reconciled).await?;
+            reconciled = true;
+            // The confirmations made a block, whose own sweep may have condemned more.
+            if !confirmed {
+                break;
+            }
+        }
+        *following = Some(view.clone());
+        view.check_fresh()?;
+        Ok(view)
+    }
+
+    async fn introduce(&self) -> Result<Following, Error> {
+        let node = self.node.reconnected();
+        if node.roles().await?.custodian != Some(self.identity.custodian()) {
+            return Err(Error::Sealed("the chain names another custodian, or none".into()));
+        }
+        let (chain_id, is_devnet) = (node.chain_id().await?.to_owned(), node.is_devnet().await?);
+        Ok(Following { tip: node.tip().await?, node, chain_id, is_devnet })
+    }
+
+    /// Returns whether it confirmed anything.
+    async fn advance(&self, view: &Following, reconciled: bool) -> Result<bool, Error> {
+        let (followed, slots) =
+            self.with_store(|store| Ok((store.followed().cloned(), store.slot_count()?))).await?;
+        if let Some(followed) = &followed {
+            view.check_has(followed).await?;
+        }
+        let work = match followed.as_ref().filter(|_| reconciled) {
+            Some(followed) => self.work_since(view, followed.height).await?,
+            None => self.work_in_all(view).await?,
+        };
+        let first_slot = followed.map_or(slots, |followed| followed.first_slot);
+        let Tip { height, hash: block_hash, .. } = view.tip;
+        let reached = Followed { chain_id: view.chain_id.clone(), height, block_hash, first_slot };
+        if !work.doomed.is_empty() {
+            // The node could have been replaced while it was being asked.
+            view.check_has(&reached).await?;
+        }
+
+        let Work { doomed, unconfirmed } = work;
+        let outcomes = self.with_store(move |store| {
+            store.destroy(&doomed)?;
+            store.settle_uploads(height);
+            unconfirmed
+                .into_iter()
+                .map(|id| Ok((id, store.destroyed_in(id)?)))
+                .collect::<Result<Vec<_>, _>>()
+        });
+        let outcomes = outcomes.await?;
+        for batch in outcomes.chunks(CONFIRMATIONS_PER_TX) {
+            self.confirm(view, batch).await?;
+        }
+        self.with_store(|store| store.follow(reached)).await?;
+        Ok(!outcomes.is_empty())
+    }
+
+    async fn work_since(&self, view: &Following, followed: u64) -> Result<Work, Error> {
+        let (mut work, height) = (Work::default(), view.tip.height);
+        let request =
+            |pagination| pb::QueryErasuresRequest { from_height: followed + 1, pagination };
+        let visit = |page: pb::QueryErasuresResponse| {
+            page.payloads.iter().for_each(|payload| work.consider(payload));
+            page.pagination
+        };
+        view.node.each_page(height, Vec::new(), request, visit).await?;
+        for id in self.with_store(move |store| Ok(store.unproven_by(height))).await? {
+            if view.node.payload(id, Some(height)).await?.is_none() {
+                work.doomed.push(id);
+            }
+        }
+        Ok(work)
+    }
+
+    /// Every record on the chain against every slot: the files may be a restored backup.
+    async fn work_in_all(&self, view: &Following) -> Result<Work, Error> {
+        let (mut work, height) = (Work::default(), view.tip.height);
+        let unproven = self.with_store(move |store| Ok(store.unproven_by(height))).await?;
+        let mut unfiled: HashSet<_> = unproven.into_iter().collect();
+        let request =
+            |pagination| pb::QueryPayloadsRequest { user_address: String::new(), pagination };
+        let visit = |page: pb::QueryPayloadsResponse| {
+            for payload in &page.payloads {
+                payload.key_id.parse().iter().for_each(|id| _ = unfiled.remove(id));
+                work.consider(payload);
+            }
+            page.pagination
+        };
+        view.node.each_page(height, Vec::new(), request, visit).await?;
+        work.doomed.extend(unfiled);
+        Ok(work)
+    }
+
+    /// Each key comes with the epoch in which it was destroyed, or with none if it is lost.
+    async fn confirm(&self, view: &Following, keys: &[(KeyId, Option<u32>)]) -> Result<(), Error> {
+        let account = &self.identity.account;
+        let message = |(id, epoch): &(KeyId, Option<u32>)| pb::MsgConfirmErasure {
+            custodian: account.address().to_string(),
+            key_id: id.to_string(),
+            destruction: Some(pb::Destruction {
+                lost: epoch.is_none(),
+                epoch: epoch.unwrap_or(0),
+                tool: TOOL.into(),
+            }),
+        };
+        let Some((first, rest)) = keys.split_first() else { return Ok(()) };
+        let mut tx = rest.iter().fold(Tx::new(&message(first)), |tx, key| tx.and(&message(key)));
+        tx.gas_limit = CONFIRMATION_GAS;
+        match view.node.submit(account, &tx).await {
+            // Large wallets can use up a batch's gas, and none can use up one message's.
+            Err(consent_client::Error::Refused(_)) if !rest.is_empty() => {
+                let (left, right) = keys.split_at(keys.len() / 2);
+                Box::pin(self.confirm(view, left)).await?;
+                Box::pin(self.confirm(view, right)).await
+            }
+            sent => Ok(sent.map(drop)?),
+        }
+    }
+}
+
+impl Work {
+    fn consider(&mut self, payload: &pb::Payload) {
+        if let (Ok(id), Some(_)) = (payload.key_id.parse(), payload.condemned) {
+            self.doomed.push(id);
+            self.unconfirmed.extend(payload.destroyed.is_none().then_some(id));
+        }
+    }
+}
+
+impl Following {
+    async fn check_has(&self, block: &Followed) -> Result<(), Error> {
+        let Followed { chain_id, height, block_hash, .. } = block;
+        if self.node.block_hash(*height).await? != Some(*block_hash) {
+            return Err(Error::Sealed(format!(
+                "the node lacks block {height} of {chain_id}, which the vault followed: it is behind, or on another chain"
+            )));
+        }
+        Ok(())
+    }
+
+    /// A devnet's time has nothing to do with the clock.
+    fn check_fresh(&self) -> Result<(), Error> {
+        let block_time =
+            SystemTime::UNIX_EPOCH + Duration::from(self.tip.time.since(Timestamp::EPOCH));
+        match block_time.elapsed() {
+            Ok(lag) if lag > MAX_LAG && !self.is_devnet => Err(Error::Unavailable(format!(
+                "the node's newest block is over {MAX_LAG:?} old, so an expired consent could pass"
+            ))),
+            _ => Ok(()),
+        }
+    }
+}

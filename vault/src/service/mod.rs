@@ -1,0 +1,107 @@
+//! The running vault. It knows the chain only through a node's public RPC.
+
+mod certify;
+mod follow;
+mod requests;
+mod sessions;
+
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use consent_client::Client;
+use parking_lot::Mutex;
+use prost::Message;
+use rand_core::{CryptoRngCore, OsRng};
+use serde_json::json;
+use x_consent::{Address, KeyId, limits};
+
+use self::{follow::Following, sessions::Sessions};
+use crate::{Error, Identity, KeyStore, StoreError};
+
+/// The largest request: the largest payload, and room for its wrapping.
+pub const MAX_REQUEST_BYTES: usize = limits::OFF_CHAIN_BYTES + (64 << 10);
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
+
+/// A vault that is sealed until [`Vault::catch_up`] has reconciled its keys with the chain.
+pub struct Vault {
+    store: Arc<Mutex<KeyStore>>,
+    identity: Identity,
+    node: Client,
+    /// Held while catching up, so that there is one destroyer and one confirmer.
+    following: tokio::sync::Mutex<Option<Following>>,
+    sessions: Mutex<Sessions>,
+    /// Each account's recent uploads that may not have been filed.
+    uploads: Mutex<HashMap<Address, Vec<KeyId>>>,
+    randomness: Mutex<Box<dyn CryptoRngCore + Send>>,
+}
+
+impl Vault {
+    /// A vault over these files, following that node.
+    pub fn new(store: KeyStore, identity: Identity, node: Client) -> Self {
+        Self {
+            store: Arc::new(Mutex::new(store)),
+            identity,
+            node,
+            following: Default::default(),
+            sessions: Default::default(),
+            uploads: Default::default(),
+            randomness: Mutex::new(Box::new(OsRng)),
+        }
+    }
+
+    /// Draws payload keys and their ids from `source`, so that a simulation can be repeated.
+    #[must_use]
+    pub fn with_randomness(self, source: impl CryptoRngCore + Send + 'static) -> Self {
+        Self { randomness: Mutex::new(Box::new(source)), ..self }
+    }
+
+    /// Follows the chain until it is dropped, logging each change of trouble once.
+    pub async fn follow(&self) {
+        let mut reported = None;
+        loop {
+            let trouble = self.catch_up().await.err().map(|error| error.to_string());
+            match &trouble {
+                _ if trouble == reported => {}
+                Some(why) => tracing::warn!("the vault is not serving: {why}"),
+                None => tracing::info!("the vault is serving"),
+            }
+            reported = trouble;
+            tokio::time::sleep(POLL_INTERVAL).await;
+        }
+    }
+
+    /// Answers a POST to a path under the vault's URL, with an HTTP status and a body.
+    ///
+    /// A refusal's body is `{"error", "message"}`.
+    pub async fn handle(&self, path: &str, body: &[u8]) -> (u16, Vec<u8>) {
+        let answer = match (path, path.strip_prefix("certificates/")) {
+            ("session", _) => self.open_session().await.map(|session| session.encode_to_vec()),
+            ("request", _) => self.answer(body).await,
+            (_, Some(key_id)) => self.certificate_json(key_id).await,
+            _ => {
+                Err(Error::InvalidRequest("the paths are session, request and certificates/KEY_ID"))
+            }
+        };
+        match answer {
+            Ok(body) => (200, body),
+            Err(error) => {
+                let status = if error.name() == Error::UNAVAILABLE { 503 } else { 400 };
+                (
+                    status,
+                    json!({ "error": error.name(), "message": error.to_string() })
+                        .to_string()
+                        .into(),
+                )
+            }
+        }
+    }
+
+    /// Runs what waits on the disk away from the threads that serve sockets.
+    async fn with_store<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut KeyStore) -> Result<T, StoreError> + Send + 'static,
+    ) -> Result<T, Error> {
+        let store = self.store.clone();
+        let done = tokio::task::spawn_blocking(move || work(&mut store.lock())).await;
+        Ok(done.map_err(|_| Error::Unavailable("the vault is stopping".into()))??)
+    }
+}

@@ -1,0 +1,215 @@
+//! Encrypting for a subject, and decrypting behind the gate.
+
+use std::time::Duration;
+
+use consent_proto::v1::{self as pb, msg_store_payload::Content, vault_request::Action};
+use prost::Message;
+use x_consent::{Address, Digest, KeyId, Period, PublicKey, Timestamp};
+use zeroize::Zeroizing;
+
+use super::{Following, Vault};
+use crate::{
+    Error, StoreError, cipher,
+    envelope::{self, Letter, OneTimeKey},
+};
+
+/// How many blocks a subject has to file an upload. After that its key is swept.
+const UPLOAD_BLOCKS: u64 = 1_000;
+const MAX_UNFILED_UPLOADS: usize = 16;
+const LONGEST_DEADLINE: Period = Period::from_secs(300);
+/// A request waits this long for the vault's node to reach the height that its sender has seen.
+const PATIENCE: (u32, Duration) = (30, Duration::from_millis(100));
+
+impl Vault {
+    pub(super) async fn open_session(&self) -> Result<pb::VaultSession, Error> {
+        let (view, secret) = (self.current().await?, OneTimeKey::generate());
+        let key = secret.public();
+        let signature =
+            self.identity.account.sign(&envelope::session_statement(&view.chain_id, &key));
+        self.sessions.lock().add(secret);
+        Ok(pb::VaultSession { key, signature: signature.into() })
+    }
+
+    pub(super) async fn answer(&self, body: &[u8]) -> Result<Vec<u8>, Error> {
+        let sealed = pb::VaultEnvelope::decode(body)?;
+        let session = self.sessions.lock().take(&sealed.session).ok_or(Error::NonceSpent)?;
+        let Letter { message, plaintext } =
+            session.open::<pb::VaultSignedRequest>(&sealed, None)?;
+        let (signer, request) = authenticate(&message, &plaintext)?;
+        let view = self.reach(request.min_height).await?;
+        self.check_meant_for_now(&request, &sealed.session, &view)?;
+
+        let reply = match &request.action {
+            Some(Action::Put(put)) => self.put(&view, signer, put, plaintext).await?,
+            Some(Action::Get(get)) => self.get(&view, signer, get).await?,
+            None => return Err(Error::InvalidRequest("it asks for nothing")),
+        };
+        envelope::seal(
+            &request.reply_key,
+            Some(&session),
+            &sealed.session,
+            &reply.message,
+            &reply.plaintext,
+        )
+    }
+
+    async fn reach(&self, height: u64) -> Result<Following, Error> {
+        for _ in 0..PATIENCE.0 {
+            let view = self.current().await?;
+            if view.tip.height >= height {
+                return Ok(view);
+            }
+            tokio::time::sleep(PATIENCE.1).await;
+        }
+        Err(Error::Unavailable(format!("the vault's node has not reached height {height}")))
+    }
+
+    fn check_meant_for_now(
+        &self,
+        request: &pb::VaultRequest,
+        session: &[u8],
+        view: &Following,
+    ) -> Result<(), Error> {
+        let custodian = self.identity.account.address().to_string();
+        if request.chain_id != view.chain_id
+            || request.custodian != custodian
+            || request.nonce != session
+        {
+            return Err(Error::InvalidRequest("it was signed for another chain, vault or session"));
+        }
+        match Timestamp::try_from(request.deadline.unwrap_or_default())?.since(view.tip.time) {
+            left if left.is_zero() => Err(Error::Expired),
+            left if left > LONGEST_DEADLINE => {
+                Err(Error::InvalidRequest("its deadline is over 5 minutes off"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    async fn put(
+        &self,
+        view: &Following,
+        user: Address,
+        put: &pb::VaultPut,
+        plaintext: Zeroizing<Vec<u8>>,
+    ) -> Result<Letter<pb::VaultReply>, Error> {
+        x_consent::check_plaintext_size(plaintext.len() as u64, put.off_chain)?;
+        let (user_address, scope_id) = (user.to_string(), put.scope_id.clone());
+        let asked = pb::QueryConsentRequest {
+            user_address: user_address.clone(),
+            scope_id: scope_id.clone(),
+        };
+        view.node.query(&asked, None).await?;
+
+        let (id, key, nonce) = {
+            let mut source = self.randomness.lock();
+            let (mut id, mut nonce) = ([0; 16], [0; 24]);
+            let drawn =
+                source.try_fill_bytes(&mut id).and_then(|()| source.try_fill_bytes(&mut nonce));
+            drawn.map_err(|_| StoreError::Randomness)?;
+            (KeyId::from_bytes(id), cipher::random_key(source.as_rngcore())?, nonce)
+        };
+        self.reserve_upload(view, user, id).await?;
+        let (chain_id, key_id) = (view.chain_id.clone(), id.to_string());
+        let payload =
+            pb::Payload { chain_id, user_address, scope_id, key_id, ..Default::default() };
+        let ciphertext = cipher::seal(&key, nonce, &cipher::binding(&payload), &plaintext)?;
+        let (content, blob) = if put.off_chain {
+            let (ciphertext_hash, ciphertext_bytes) =
+                (Digest::of(&ciphertext).to_string(), ciphertext.len() as u64);
+            (
+                Content::OffChain(pb::OffChain { ciphertext_hash, ciphertext_bytes }),
+                Some(ciphertext),
+            )
+        } else {
+            (Content::Ciphertext(ciphertext), None)
+        };
+        let valid_until = view.tip.height + UPLOAD_BLOCKS;
+        self.with_store(move |store| store.create(id, &key, valid_until, blob.as_deref())).await?;
+
+        let pb::Payload { user_address, scope_id, key_id, .. } = payload;
+        let mut store = pb::MsgStorePayload {
+            user_address,
+            scope_id,
+            key_id,
+            content: Some(content),
+            valid_until,
+            signature: vec![],
+        };
+        store.signature =
+            self.identity.account.sign(&x_consent::attestation(&view.chain_id, &store)?).into();
+        let message = pb::VaultReply { message: store.encode_to_vec(), key_id: store.key_id };
+        Ok(Letter { message, plaintext: Zeroizing::default() })
+    }
+
+    async fn reserve_upload(
+        &self,
+        view: &Following,
+        user: Address,
+        id: KeyId,
+    ) -> Result<(), Error> {
+        let earlier =
+            self.uploads.lock().get(&user).filter(|ids| ids.len() >= MAX_UNFILED_UPLOADS).cloned();
+        let mut settled = Vec::new();
+        for id in earlier.unwrap_or_default() {
+            let live = self.with_store(move |store| Ok(store.is_live(id))).await?;
+            if !live || view.node.payload(id, None).await?.is_some() {
+                settled.push(id);
+            }
+        }
+        let mut uploads = self.uploads.lock();
+        let own = uploads.entry(user).or_default();
+        own.retain(|id| !settled.contains(id));
+        if own.len() >= MAX_UNFILED_UPLOADS {
+            return Err(Error::TooManyUploads(own.len()));
+        }
+        own.push(id);
+        Ok(())
+    }
+
+    async fn get(
+        &self,
+        view: &Following,
+        reader: Address,
+        get: &pb::VaultGet,
+    ) -> Result<Letter<pb::VaultReply>, Error> {
+        let pb::VaultGet { user_address, scope_id, key_id } = get.clone();
+        let mut asked = pb::QueryReleaseRequest {
+            user_address,
+            scope_id,
+            key_id,
+            reader_address: reader.to_string(),
+        };
+        let pb::QueryReleaseResponse { payload, ciphertext } =
+            view.node.query(&asked, None).await?;
+        let payload = payload.unwrap_or_default();
+        let id: KeyId = payload.key_id.parse()?;
+        asked.key_id = id.to_string();
+
+        let opened = self.with_store(move |store| {
+            let Some(key) = store.key(id)? else { return Ok(Err(Error::KeyLost(id))) };
+            let ciphertext = if payload.off_chain { store.blob(id)? } else { ciphertext };
+            let is_theirs = Digest::of(&ciphertext).to_string() == payload.ciphertext_hash;
+            let plaintext =
+                is_theirs.then(|| cipher::open(&key, &cipher::binding(&payload), &ciphertext));
+            Ok(plaintext.flatten().ok_or(Error::Corrupt(id)))
+        });
+        let opened = opened.await?;
+        // Asked again with the plaintext in hand, so that an erasure or a revocation which landed
+        // meanwhile wins, and a key that was just destroyed is not reported lost.
+        view.node.query(&asked, None).await?;
+        let message = pb::VaultReply { key_id: asked.key_id, message: Vec::new() };
+        Ok(Letter { message, plaintext: opened? })
+    }
+}
+
+fn authenticate(
+    signed: &pb::VaultSignedRequest,
+    plaintext: &[u8],
+) -> Result<(Address, pb::VaultRequest), Error> {
+    let statement = envelope::request_statement(&signed.request, plaintext);
+    let key = signed.public_key.as_slice().try_into().ok().map(PublicKey::from_bytes);
+    let key = key.filter(|key| key.signed(&statement, &signed.signature));
+    let signer = key.ok_or(Error::InvalidRequest("its signature does not match"))?.address();
+    Ok((signer, pb::VaultRequest::decode(signed.request.as_slice())?))
+}

@@ -1,0 +1,53 @@
+//! `vault.json`: the format, the vault's own id, and the chain that it follows.
+
+use serde::{Deserialize, Serialize};
+use x_consent::{Digest, KeyId};
+
+use crate::{Disk, StoreError};
+
+pub(super) const FORMAT: u32 = 1;
+const FILE: &str = "vault.json";
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Meta {
+    pub format: u32,
+    /// Random, so that one vault's backup or secret is never taken for another's.
+    pub vault_id: KeyId,
+    pub followed: Option<Followed>,
+}
+
+/// The last block whose erasures are all done. A chain that lacks it is the wrong chain.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Followed {
+    pub chain_id: String,
+    pub height: u64,
+    pub block_hash: Digest,
+    /// Slots before this one were made under another chain, so this one cannot call them unused.
+    pub first_slot: u64,
+}
+
+impl Meta {
+    pub(super) fn load(disk: &dyn Disk) -> Result<Option<Self>, StoreError> {
+        let json = disk.read(FILE)?;
+        (!json.is_empty()).then(|| Self::parse(&json, "vault")).transpose()
+    }
+
+    pub(super) fn parse(json: &[u8], what: &'static str) -> Result<Self, StoreError> {
+        #[derive(Deserialize)]
+        struct Header {
+            format: u32,
+        }
+        match serde_json::from_slice(json) {
+            Ok(Header { format }) if format > FORMAT => Err(StoreError::Newer(what, format)),
+            _ => serde_json::from_slice(json).map_err(|_| StoreError::Damaged(FILE)),
+        }
+    }
+
+    pub(super) fn to_json(&self) -> Result<Vec<u8>, StoreError> {
+        serde_json::to_vec(self).map_err(|_| StoreError::Damaged(FILE))
+    }
+
+    pub(super) fn save(&self, disk: &dyn Disk) -> Result<(), StoreError> {
+        Ok(disk.replace(FILE, &self.to_json()?)?)
+    }
+}

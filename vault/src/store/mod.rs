@@ -1,0 +1,251 @@
+//! The vault's files.
+//!
+//! A deleted value lives on in an LSM tree, a write-ahead log or a copy-on-write tree. So keys live
+//! in fixed slots that are overwritten where they stand, and are never cached.
+
+pub(crate) mod backup;
+mod meta;
+mod restore;
+mod rotate;
+pub(crate) mod secret;
+pub(crate) mod slot;
+pub(crate) mod slots;
+
+use std::collections::{BTreeSet, HashMap};
+
+pub use backup::{backup, export_secret};
+pub(crate) use meta::Followed;
+use rand_core::OsRng;
+pub use restore::{Restored, restore};
+pub use rotate::Rotated;
+use x_consent::KeyId;
+
+use self::{
+    meta::{FORMAT, Meta},
+    secret::{Secret, Secrets},
+    slot::Slot,
+    slots::Run,
+};
+use crate::{
+    Disk, StoreError,
+    cipher::{self, SecretKey},
+};
+
+/// The key ids whose destruction has begun. A restart finishes them, with or without a chain.
+const INTENT: &str = "intent";
+
+#[derive(Clone, Copy)]
+struct Entry {
+    index: u64,
+    live: bool,
+}
+
+/// The open files of a vault, with an index of their slots.
+pub struct KeyStore {
+    disk: Box<dyn Disk>,
+    meta: Meta,
+    secrets: Secrets,
+    entries: HashMap<KeyId, Entry>,
+    /// Live keys whose upload may never have been filed, by the last height at which it could be.
+    unproven: BTreeSet<(u64, KeyId)>,
+}
+
+impl KeyStore {
+    /// Opens a vault, creating it on an empty disk, and finishes whatever a crash interrupted.
+    pub fn open_or_create(disk: Box<dyn Disk>) -> Result<Self, StoreError> {
+        // The meta file is written last, so that its absence means that no key was ever made.
+        if Meta::load(&*disk)?.is_none() {
+            if slots::count(&*disk)? > 0 {
+                return Err(StoreError::Damaged("vault.json"));
+            }
+            if Secrets::load(&*disk)?.is_none() {
+                Secret { epoch: 1, key: cipher::random_key(&mut OsRng)? }.save(&*disk)?;
+            }
+            let vault_id = KeyId::from_bytes(cipher::random()?);
+            Meta { format: FORMAT, vault_id, followed: None }.save(&*disk)?;
+        }
+        Self::open(disk)
+    }
+
+    /// Opens a vault that exists, and finishes whatever a crash interrupted.
+    pub fn open(disk: Box<dyn Disk>) -> Result<Self, StoreError> {
+        let meta = Meta::load(&*disk)?.ok_or(StoreError::Missing)?;
+        let secrets = Secrets::load(&*disk)?.ok_or(StoreError::NoSecret)?;
+        let mut store =
+            Self { disk, meta, secrets, entries: HashMap::new(), unproven: BTreeSet::new() };
+        store.index_and_repair()?;
+        if store.secrets.retiring.is_none() {
+            store.secrets.destroy_other(&*store.disk)?;
+        }
+        let intent = store.disk.read(INTENT)?;
+        store.finish_destroying(
+            &intent.as_chunks().0.iter().copied().map(KeyId::from_bytes).collect::<Vec<_>>(),
+        )?;
+        Ok(store)
+    }
+
+    fn index_and_repair(&mut self) -> Result<(), StoreError> {
+        let first_slot = self.followed().map_or(u64::MAX, |followed| followed.first_slot);
+        let mut tried = BTreeSet::new();
+        for run in Run::all(&*self.disk)? {
+            let run = run?;
+            for (index, slot) in (run.first..).zip(&run.slots) {
+                let Some(slot) = slot else {
+                    tracing::warn!(index, "a slot is torn in both copies; any key in it is lost");
+                    continue;
+                };
+                let live = slot.wrapped.is_some();
+                // A secret that does not fit must stop the vault before it adds keys under it.
+                if live && tried.insert(slot.epoch) {
+                    self.secrets.unwrap(slot)?;
+                }
+                if self.entries.insert(slot.id, Entry { index, live }).is_some() {
+                    return Err(StoreError::Damaged("slot file"));
+                }
+                if live && index >= first_slot {
+                    self.unproven.insert((slot.valid_until, slot.id));
+                }
+            }
+            run.save(&*self.disk)?;
+        }
+        Ok(())
+    }
+
+    /// How many keys are live.
+    pub fn live_keys(&self) -> usize {
+        self.entries.values().filter(|entry| entry.live).count()
+    }
+
+    /// Makes keys that no payload uses, as if uploaded and never filed. Benchmarks fill a vault so.
+    pub fn add_unused(&mut self, count: usize) -> Result<Vec<KeyId>, StoreError> {
+        let fresh = |_| {
+            let (id, key) = (KeyId::from_bytes(cipher::random()?), cipher::random_key(&mut OsRng)?);
+            Slot::wrap(id, 0, &key, &self.secrets.current)
+        };
+        let slots = (0..count).map(fresh).collect::<Result<Vec<_>, _>>()?;
+        self.append(&slots)?;
+        Ok(slots.iter().map(|slot| slot.id).collect())
+    }
+
+    /// Logs the intent, overwrites both copies of each key, and reads them back.
+    ///
+    /// Its cost does not depend on how many keys there are. It skips an id that it does not have.
+    pub fn destroy(&mut self, ids: &[KeyId]) -> Result<(), StoreError> {
+        let known: Vec<_> =
+            ids.iter().copied().filter(|id| self.entries.contains_key(id)).collect();
+        if known.iter().any(|id| self.is_live(*id)) {
+            let intent: Vec<_> = known.iter().map(|id| *id.as_bytes()).collect();
+            self.disk.replace(INTENT, intent.as_flattened())?;
+        }
+        self.finish_destroying(&known)
+    }
+
+    fn finish_destroying(&mut self, ids: &[KeyId]) -> Result<(), StoreError> {
+        for id in ids {
+            let Some(entry) = self.entries.get_mut(id) else { continue };
+            let mut run = Run::read(&*self.disk, entry.index..entry.index + 1)?;
+            let live = run.slots[0].filter(|slot| slot.wrapped.is_some());
+            if live.is_some() || run.slots[0].is_none() {
+                let epoch = self.secrets.current.epoch;
+                run.slots[0] = Some(Slot { id: *id, epoch, valid_until: 0, wrapped: None });
+            }
+            run.save(&*self.disk)?;
+            entry.live = false;
+            self.unproven.remove(&(live.map_or(0, |slot| slot.valid_until), *id));
+            self.disk.remove(&blob_name(*id))?;
+        }
+        Ok(self.disk.remove(INTENT)?)
+    }
+
+    /// The key is on the disk, twice, when this returns.
+    pub(crate) fn create(
+        &mut self,
+        id: KeyId,
+        key: &SecretKey,
+        valid_until: u64,
+        blob: Option<&[u8]>,
+    ) -> Result<(), StoreError> {
+        if self.entries.contains_key(&id) {
+            return Err(StoreError::Randomness);
+        }
+        self.append(&[Slot::wrap(id, valid_until, key, &self.secrets.current)?])?;
+        Ok(blob.map_or(Ok(()), |blob| self.disk.write_at(&blob_name(id), 0, blob))?)
+    }
+
+    fn append(&mut self, slots: &[Slot]) -> Result<(), StoreError> {
+        for (index, slot) in (slots::append(&*self.disk, slots)?..).zip(slots) {
+            let live = slot.wrapped.is_some();
+            self.entries.insert(slot.id, Entry { index, live });
+            if live {
+                self.unproven.insert((slot.valid_until, slot.id));
+            }
+        }
+        Ok(())
+    }
+
+    fn slot(&self, id: KeyId) -> Result<Option<Slot>, StoreError> {
+        let Some(Entry { index, .. }) = self.entries.get(&id) else { return Ok(None) };
+        Ok(Run::read(&*self.disk, *index..index + 1)?.slots[0])
+    }
+
+    /// Read from its slot each time, so that no read can outlive a destruction.
+    pub(crate) fn key(&self, id: KeyId) -> Result<Option<SecretKey>, StoreError> {
+        let live = self.slot(id)?.filter(|slot| slot.wrapped.is_some());
+        live.map(|slot| self.secrets.unwrap(&slot)).transpose()
+    }
+
+    /// The epoch in which the key was destroyed here, if it was.
+    pub(crate) fn destroyed_in(&self, id: KeyId) -> Result<Option<u32>, StoreError> {
+        Ok(self.slot(id)?.filter(|slot| slot.wrapped.is_none()).map(|slot| slot.epoch))
+    }
+
+    pub(crate) fn is_live(&self, id: KeyId) -> bool {
+        self.entries.get(&id).is_some_and(|entry| entry.live)
+    }
+
+    pub(crate) fn blob(&self, id: KeyId) -> Result<Vec<u8>, StoreError> {
+        Ok(self.disk.read(&blob_name(id))?)
+    }
+
+    /// The oldest epoch whose backups the vault's own secrets still open.
+    pub(crate) fn oldest_epoch(&self) -> u32 {
+        self.secrets.retiring.as_ref().unwrap_or(&self.secrets.current).epoch
+    }
+
+    /// Keys whose upload could not be filed after `height`, and is not known to have been.
+    pub(crate) fn unproven_by(&self, height: u64) -> Vec<KeyId> {
+        self.unproven.iter().take_while(|(until, _)| *until <= height).map(|(_, id)| *id).collect()
+    }
+
+    /// Every upload up to `height` is now known to be filed, or is destroyed.
+    pub(crate) fn settle_uploads(&mut self, height: u64) {
+        self.unproven = self.unproven.split_off(&(height + 1, KeyId::from_bytes([0; 16])));
+    }
+
+    pub(crate) fn followed(&self) -> Option<&Followed> {
+        self.meta.followed.as_ref()
+    }
+
+    pub(crate) fn follow(&mut self, followed: Followed) -> Result<(), StoreError> {
+        let meta = Meta { followed: Some(followed), ..self.meta.clone() };
+        meta.save(&*self.disk)?;
+        self.meta = meta;
+        Ok(())
+    }
+
+    /// Forgets the chain, so that the vault binds to the next one that it is started on.
+    ///
+    /// Keys of which that chain has no record are kept.
+    pub fn unbind(&mut self) {
+        self.meta.followed = None;
+        self.unproven.clear();
+    }
+
+    pub(crate) fn slot_count(&self) -> Result<u64, StoreError> {
+        slots::count(&*self.disk)
+    }
+}
+
+pub(crate) fn blob_name(id: KeyId) -> String {
+    format!("{id}.ciphertext")
+}

@@ -1,0 +1,61 @@
+//! Rotation, which makes every older backup useless. Run again after a crash, it goes on where it was.
+
+use std::path::Path;
+
+use rand_core::OsRng;
+
+use super::{KeyStore, Run, Secret, Secrets, Slot, backup};
+use crate::{StoreError, cipher};
+
+/// What a rotation did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Rotated {
+    /// The new epoch.
+    pub epoch: u32,
+    /// The live keys, all of which are in the fresh backup.
+    pub keys: usize,
+}
+
+impl KeyStore {
+    /// Rewraps the live keys under a new secret, verifies a fresh backup, exports the new secret if
+    /// asked to, and only then destroys the old one.
+    pub fn rotate(
+        &mut self,
+        backup_path: &Path,
+        secret_path: Option<&Path>,
+    ) -> Result<Rotated, StoreError> {
+        if self.secrets.retiring.is_none() {
+            let epoch =
+                self.secrets.current.epoch.checked_add(1).ok_or(StoreError::Damaged("secret"))?;
+            let next = Secret { epoch, key: cipher::random_key(&mut OsRng)? };
+            next.save(&*self.disk)?;
+            self.secrets.retiring = Some(std::mem::replace(&mut self.secrets.current, next));
+        }
+        let current = &self.secrets.current;
+        for run in Run::all(&*self.disk)? {
+            let mut run = run?;
+            for slot in run.slots.iter_mut().flatten() {
+                if slot.wrapped.is_some() && slot.epoch != current.epoch {
+                    *slot = Slot::wrap(
+                        slot.id,
+                        slot.valid_until,
+                        &self.secrets.unwrap(slot)?,
+                        current,
+                    )?;
+                }
+            }
+            run.save(&*self.disk)?;
+        }
+        let new_alone = Secrets { current: current.clone(), retiring: None };
+        let keys = backup::verified_backup(&*self.disk, &self.meta, &new_alone, backup_path)?;
+        if keys != self.live_keys() {
+            return Err(StoreError::NotWritten("fresh backup"));
+        }
+        secret_path
+            .iter()
+            .try_for_each(|path| backup::write_secret(&self.meta, &new_alone, path))?;
+        self.secrets.destroy_other(&*self.disk)?;
+        Ok(Rotated { epoch: new_alone.current.epoch, keys })
+    }
+}

@@ -1,0 +1,104 @@
+//! The epoch secret, which wraps every slot and which no backup holds.
+//!
+//! `secret` has two cells, a page apart so that one torn write cannot reach both. Each epoch takes
+//! the cell of its parity, and both are in use only while a rotation is under way. A cell is the
+//! epoch (4 bytes), the secret (32) and the start of their SHA-256 (16), overwritten in place.
+
+use x_consent::Digest;
+use zeroize::Zeroizing;
+
+use super::slot::Slot;
+use crate::{Disk, StoreError, cipher::SecretKey};
+
+const FILE: &str = "secret";
+const CELL_SPACING: u64 = 4_096;
+const CELL_BYTES: usize = 52;
+
+type Cell = Zeroizing<[u8; CELL_BYTES]>;
+
+#[derive(Clone)]
+pub(crate) struct Secret {
+    pub epoch: u32,
+    pub key: SecretKey,
+}
+
+impl Secret {
+    pub(super) fn encode(&self) -> Cell {
+        let mut cell = Cell::new([0; CELL_BYTES]);
+        cell[..4].copy_from_slice(&self.epoch.to_le_bytes());
+        cell[4..36].copy_from_slice(self.key.as_slice());
+        let checksum = Digest::of(&cell[..36]);
+        cell[36..].copy_from_slice(&checksum.as_bytes()[..16]);
+        cell
+    }
+
+    pub(super) fn decode(cell: &[u8]) -> Option<Self> {
+        let mut secret =
+            Self { epoch: u32::from_le_bytes(*cell.first_chunk()?), key: SecretKey::default() };
+        secret.key.copy_from_slice(cell.get(4..36)?);
+        (secret.encode().as_slice() == cell).then_some(secret)
+    }
+
+    pub(super) fn save(&self, disk: &dyn Disk) -> Result<(), StoreError> {
+        write_cell(disk, self.epoch, &self.encode())
+    }
+}
+
+/// The secrets that the vault holds: one, or during a rotation two.
+pub(crate) struct Secrets {
+    pub current: Secret,
+    pub retiring: Option<Secret>,
+}
+
+impl Secrets {
+    pub(crate) fn load(disk: &dyn Disk) -> Result<Option<Self>, StoreError> {
+        let mut found = Vec::with_capacity(2);
+        for parity in [0, 1] {
+            found.extend(Secret::decode(read_cell(disk, parity)?.as_slice()));
+        }
+        found.sort_by_key(|secret| secret.epoch);
+        Ok(found.pop().map(|current| Self { current, retiring: found.pop() }))
+    }
+
+    pub(crate) fn all(&self) -> impl Iterator<Item = &Secret> {
+        self.retiring.iter().chain([&self.current])
+    }
+
+    /// Writes these in place of whatever the disk has.
+    pub(super) fn install(&self, disk: &dyn Disk) -> Result<(), StoreError> {
+        self.current.save(disk)?;
+        match &self.retiring {
+            Some(retiring) => retiring.save(disk),
+            None => Self { current: self.current.clone(), retiring: None }.destroy_other(disk),
+        }
+    }
+
+    /// The key in a live slot.
+    pub(super) fn unwrap(&self, slot: &Slot) -> Result<SecretKey, StoreError> {
+        let secret = self.all().find(|secret| secret.epoch == slot.epoch);
+        secret
+            .and_then(|secret| slot.unwrap_with(secret))
+            .ok_or(StoreError::WrongSecret(slot.epoch))
+    }
+
+    /// Zeroes the cell that the current epoch does not use, and with it any trace of the one before.
+    pub(super) fn destroy_other(&mut self, disk: &dyn Disk) -> Result<(), StoreError> {
+        let (other, blank) = (self.current.epoch ^ 1, Cell::new([0; CELL_BYTES]));
+        if read_cell(disk, other)? != blank {
+            write_cell(disk, other, &blank)?;
+        }
+        self.retiring = None;
+        Ok(())
+    }
+}
+
+fn read_cell(disk: &dyn Disk, epoch: u32) -> Result<Cell, StoreError> {
+    let mut cell = Cell::new([0; CELL_BYTES]);
+    disk.read_at(FILE, u64::from(epoch % 2) * CELL_SPACING, cell.as_mut_slice())?;
+    Ok(cell)
+}
+
+fn write_cell(disk: &dyn Disk, epoch: u32, cell: &Cell) -> Result<(), StoreError> {
+    disk.write_at(FILE, u64::from(epoch % 2) * CELL_SPACING, cell.as_slice())?;
+    if read_cell(disk, epoch)? == *cell { Ok(()) } else { Err(StoreError::NotWritten(FILE)) }
+}
