@@ -21,7 +21,7 @@ pub(crate) struct Failure {
     pub message: String,
     exit_code: u8,
     /// Further fields for `--json`.
-    details: Map<String, Value>,
+    details: Vec<(String, Value)>,
 }
 
 impl Failure {
@@ -30,7 +30,7 @@ impl Failure {
             name: name.to_owned(),
             message: message.to_string(),
             exit_code: REFUSED,
-            details: Map::new(),
+            details: Vec::new(),
         }
     }
 
@@ -59,7 +59,7 @@ impl Failure {
     }
 
     pub(crate) fn with(mut self, key: &str, value: impl Into<Value>) -> Self {
-        self.details.insert(key.to_owned(), value.into());
+        self.details.push((key.to_owned(), value.into()));
         self
     }
 
@@ -99,6 +99,10 @@ pub(crate) fn advice(error: &str) -> Option<&'static str> {
         "not_yet_expired" => "Only the subject can end it early, with `consent revoke`.",
         "provider_not_registered" => "The provider first runs `consent provider register`.",
         "agreement_mismatch" => "`consent provider agreement` shows the agreement.",
+        "condition_not_met" => "`consent provider show` gives the provider's attributes.",
+        "request_not_found" => "`consent requests` lists those that are pending.",
+        "template_not_found" => "`consent templates` lists them.",
+        "notice_outdated" => "Run it again, to see the new notice.",
         "access_limit_reached" => "The subject resets the count with `consent grant-provider`.",
         "payload_not_found" => "The subject stores one with `consent payload put`.",
         "payload_erased" => "Erasure is final. `consent certificate show` has its certificate.",

@@ -53,7 +53,13 @@ pub(crate) fn expiry(
 pub(crate) struct ScopeFlag {
     /// The scope, such as veid.basic. `consent scopes` lists them
     #[arg(long = "scope", value_name = "SCOPE")]
-    pub id: String,
+    id: String,
+}
+
+impl ScopeFlag {
+    pub(crate) async fn resolve(&self, session: &Session) -> String {
+        session.scope(&self.id).await
+    }
 }
 
 #[derive(Debug, clap::Args)]

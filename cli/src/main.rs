@@ -7,6 +7,7 @@ mod flags;
 mod output;
 mod prompt;
 mod session;
+mod sim;
 
 use std::{path::PathBuf, process::ExitCode};
 
@@ -48,6 +49,9 @@ struct Globals {
     /// The key that signs. A devnet knows alice, bob, carol, bank, clinic, authority and custodian
     #[arg(long, global = true, value_name = "KEY")]
     from: Option<String>,
+    /// Act as this subject's delegate
+    #[arg(long, global = true, value_name = "WHO")]
+    on_behalf_of: Option<String>,
     /// Print one JSON object
     #[arg(long, global = true)]
     json: bool,

@@ -1,8 +1,9 @@
 //! What every command works with: the node, the keys, and the form of its output.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, path::PathBuf};
 
 use consent_client::{Client, Committed, Key, Keyring, KeyringError, Tx, devnet};
+use consent_proto::v1 as pb;
 use consent_vault::Remote;
 use prost::Name;
 use serde_json::Value;
@@ -17,14 +18,25 @@ use crate::{
 
 const DEFAULT_NODE: &str = "http://127.0.0.1:26657";
 
+#[derive(Clone)]
 pub(crate) struct Session {
     pub client: Client,
     pub keyring: Keyring,
     pub json: bool,
     /// Whether `--node` itself named the node.
     pub node_was_named: bool,
+    /// Set while a scenario runs: no one is there to ask, and nothing may print by itself.
+    pub scenario: Option<Scenario>,
     vault: Option<String>,
     from: Option<String>,
+    on_behalf_of: Option<String>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Scenario {
+    /// Where the scenario's own data files are.
+    pub dir: PathBuf,
+    pub vault: Option<Remote>,
 }
 
 /// A committed transaction, and its report so far.
@@ -36,7 +48,9 @@ pub(crate) struct Sent {
 }
 
 impl Session {
-    pub(crate) fn new(Globals { node, vault, home, from, json }: Globals) -> Result<Self, Failure> {
+    pub(crate) fn new(
+        Globals { node, vault, home, from, on_behalf_of, json }: Globals,
+    ) -> Result<Self, Failure> {
         let home = home.or_else(|| Some(std::env::home_dir()?.join(".consent")));
         let home = home.ok_or_else(|| Failure::usage("there is no home directory; give --home"))?;
         let node_was_named = node.is_some();
@@ -50,11 +64,41 @@ impl Session {
             node_was_named,
             vault,
             from,
+            on_behalf_of,
+            scenario: None,
         })
     }
 
+    /// The session of one line of a scenario, which may choose its signer and nothing else.
+    pub(crate) fn for_line(
+        &self,
+        Globals { node, vault, home, from, on_behalf_of, .. }: Globals,
+    ) -> Result<Self, Failure> {
+        if node.is_some() || vault.is_some() || home.is_some() {
+            return Err(Failure::usage("a scenario's line cannot name a node, a vault or a home"));
+        }
+        Ok(Self { from, on_behalf_of, json: true, ..self.clone() })
+    }
+
     pub(crate) async fn vault(&self) -> Result<Remote, Failure> {
-        Ok(Remote::connect(&self.client, self.vault.as_deref()).await?)
+        if self.on_behalf_of.is_some() {
+            return Err(Failure::refused(
+                "unauthorized",
+                "a delegate cannot store, read or erase payloads",
+            ));
+        }
+        match self.scenario.as_ref().and_then(|scenario| scenario.vault.clone()) {
+            Some(vault) => Ok(vault),
+            None => Ok(Remote::connect(&self.client, self.vault.as_deref()).await?),
+        }
+    }
+
+    /// Whose wallet a message from `key` is about.
+    pub(crate) async fn principal(&self, key: &Key) -> Result<String, Failure> {
+        match &self.on_behalf_of {
+            Some(subject) => Ok(self.address(subject).await?.to_string()),
+            None => Ok(key.address().to_string()),
+        }
     }
 
     /// An address, a key in the keyring, or a devnet's account, in that order.
@@ -72,14 +116,38 @@ impl Session {
         }
     }
 
-    /// The account that `flag` names, or else the one in `--from`.
+    pub(crate) async fn optional_address(
+        &self,
+        who: Option<&str>,
+    ) -> Result<Option<Address>, Failure> {
+        match who {
+            Some(who) => self.address(who).await.map(Some),
+            None => Ok(None),
+        }
+    }
+
+    /// A scope's id, in which a custom scope's provider may be given by its key's name.
+    pub(crate) async fn scope(&self, id: &str) -> String {
+        let parts = id.strip_prefix("provider.").and_then(|rest| rest.split_once('.'));
+        if let Some((who, name)) = parts
+            && let Ok(owner) = self.address(who).await
+        {
+            return format!("provider.{owner}.{name}");
+        }
+        id.to_owned()
+    }
+
+    /// The account that `flag` names, or else the one in `--on-behalf-of` or `--from`.
     pub(crate) async fn address_or_own(
         &self,
         who: Option<&str>,
         flag: &str,
     ) -> Result<Address, Failure> {
         let missing = || Failure::usage(format!("give {flag} or --from"));
-        self.address(who.or(self.from.as_deref()).ok_or_else(missing)?).await
+        self.address(
+            who.or(self.on_behalf_of.as_deref()).or(self.from.as_deref()).ok_or_else(missing)?,
+        )
+        .await
     }
 
     pub(crate) async fn signer(&self) -> Result<Key, Failure> {
@@ -124,16 +192,30 @@ impl Session {
         &self,
         build: impl FnOnce(String) -> M,
     ) -> Result<Report, Failure> {
-        let key = self.signer().await?;
-        let sent = self.commit(&key, &build(key.address().to_string())).await?;
+        let sent = self.sign_and_commit(build).await?;
         Ok(self.report(sent.json, || sent.text))
     }
 
+    pub(crate) async fn sign_and_commit<M: Name>(
+        &self,
+        build: impl FnOnce(String) -> M,
+    ) -> Result<Sent, Failure> {
+        let key = self.signer().await?;
+        self.commit(&key, &build(self.principal(&key).await?)).await
+    }
+
     /// Signs a message and waits for its block.
-    pub(crate) async fn commit(&self, key: &Key, message: &impl Name) -> Result<Sent, Failure> {
+    pub(crate) async fn commit<M: Name>(&self, key: &Key, message: &M) -> Result<Sent, Failure> {
         // Asked first, so that nothing can fail between a commit and its report.
         let names = self.names_for_text().await?;
-        let committed = self.client.submit(key, &Tx::new(message)).await?;
+        let tx = if self.on_behalf_of.is_some() {
+            let message =
+                Some(prost_types::Any { type_url: M::type_url(), value: message.encode_to_vec() });
+            Tx::new(&pb::MsgActOnBehalf { delegate_address: key.address().to_string(), message })
+        } else {
+            Tx::new(message)
+        };
+        let committed = self.client.submit(key, &tx).await?;
         let (hash, block) = (Some(committed.hash.as_str()), &committed.block);
         let (json, text) =
             (output::block_json(hash, block), output::block_text(hash, block, &names));

@@ -17,8 +17,11 @@ pub const ACCOUNTS: [&str; 7] =
 
 const MINING_TIMEOUT: Duration = Duration::from_secs(600);
 
-/// The key of a ready account.
+/// The key of a ready account, or of one of a crowd: `subject-1`, `subject-2` and so on.
 pub fn account(name: &str) -> Option<Key> {
+    if name.strip_prefix("subject-").is_some_and(|number| number.parse::<u32>().is_ok()) {
+        return Key::from_secret(&Sha256::digest(format!("{name}: {MNEMONIC}")));
+    }
     static KEYS: [OnceLock<Option<Key>>; ACCOUNTS.len()] = [const { OnceLock::new() }; _];
     let index = ACCOUNTS.iter().position(|known| *known == name)?;
     KEYS[index].get_or_init(|| MNEMONIC.parse::<Mnemonic>().ok()?.key(index as u32).ok()).clone()

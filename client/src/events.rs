@@ -37,13 +37,24 @@ pub struct BlockEvents {
     pub events: Vec<Event>,
 }
 
+impl BlockEvents {
+    /// The events of all the parts, at the height and time of the last.
+    pub fn joined(parts: impl IntoIterator<Item = Self>) -> Self {
+        let nothing = Self { height: 0, time: Timestamp::EPOCH, events: Vec::new() };
+        parts.into_iter().fold(nothing, |mut earlier, part| {
+            earlier.events.extend(part.events);
+            Self { events: earlier.events, ..part }
+        })
+    }
+}
+
 /// Every block from some height on. New blocks come over a subscription, and any others by height.
 pub struct EventStream {
     client: Client,
     next_height: u64,
     known_tip: u64,
     last_hash: Option<Hash>,
-    ready: VecDeque<(Header, BlockEvents)>,
+    ready: VecDeque<(Header, Vec<BlockEvents>)>,
     socket: Option<Socket>,
 }
 
@@ -62,6 +73,11 @@ impl Drop for Socket {
 impl Client {
     /// The events of one block.
     pub async fn block_events(&self, height: u64) -> Result<BlockEvents, Error> {
+        Ok(BlockEvents::joined(self.block_parts(height).await?))
+    }
+
+    /// The same events in their parts: the block's own sweep, then each transaction's.
+    pub async fn block_parts(&self, height: u64) -> Result<Vec<BlockEvents>, Error> {
         Ok(self.fetch_block(height).await?.1)
     }
 
@@ -77,7 +93,7 @@ impl Client {
         }
     }
 
-    async fn fetch_block(&self, height: u64) -> Result<(Header, BlockEvents), Error> {
+    async fn fetch_block(&self, height: u64) -> Result<(Header, Vec<BlockEvents>), Error> {
         let results = self.answer(self.rpc.block_results(to_height(height)?).await)?;
         let txs = results.txs_results.unwrap_or_default();
         gather(self.header(height).await?, &results.finalize_block_events, &txs)
@@ -107,7 +123,7 @@ impl EventStream {
     /// Waits for the next block. After an error it can be called again, and loses nothing.
     pub async fn next(&mut self) -> Result<BlockEvents, Error> {
         loop {
-            if let Some((header, block)) = self.ready.pop_front() {
+            if let Some((header, parts)) = self.ready.pop_front() {
                 let parent = header.last_block_id.map(|id| id.hash);
                 if self.last_hash.is_some() && parent != self.last_hash {
                     self.ready.clear();
@@ -115,7 +131,7 @@ impl EventStream {
                 }
                 self.last_hash = Some(header.hash());
                 self.next_height += 1;
-                return Ok(block);
+                return Ok(BlockEvents::joined(parts));
             }
             if self.next_height <= self.known_tip {
                 let heights = (self.next_height..=self.known_tip).take(BACKFILL_BLOCKS);
@@ -176,10 +192,12 @@ fn gather(
     header: Header,
     own: &[abci::Event],
     txs: &[ExecTxResult],
-) -> Result<(Header, BlockEvents), Error> {
-    let events = module_events(own.iter().chain(txs.iter().flat_map(|tx| &tx.events)))?;
-    let block = BlockEvents { height: header.height.value(), time: time_of(&header)?, events };
-    Ok((header, block))
+) -> Result<(Header, Vec<BlockEvents>), Error> {
+    let (height, time) = (header.height.value(), time_of(&header)?);
+    let parts = [own].into_iter().chain(txs.iter().map(|tx| tx.events.as_slice()));
+    let parts =
+        parts.map(|events| Ok(BlockEvents { height, time, events: module_events(events)? }));
+    Ok((header, parts.collect::<Result<_, Error>>()?))
 }
 
 /// Goes by the capital letter and not by a list, so that a newer node's events are not lost.

@@ -38,6 +38,28 @@ impl Client {
         self.all_pages(height, request, |page| (page.entries, page.pagination)).await
     }
 
+    /// Every template, at a height or else at the newest block.
+    pub async fn templates(&self, height: Option<u64>) -> Result<Vec<pb::Template>, Error> {
+        let request = |pagination| pb::QueryTemplatesRequest { pagination };
+        self.all_pages(height, request, |page| (page.templates, page.pagination)).await
+    }
+
+    /// The pending requests to a subject, from a provider, or both.
+    pub async fn requests(
+        &self,
+        user: Option<Address>,
+        provider: Option<Address>,
+        height: Option<u64>,
+    ) -> Result<Vec<pb::AccessRequest>, Error> {
+        let text = |address: Option<Address>| address.iter().map(Address::to_string).collect();
+        let request = |pagination| pb::QueryRequestsRequest {
+            user_address: text(user),
+            provider_address: text(provider),
+            pagination,
+        };
+        self.all_pages(height, request, |page| (page.requests, page.pagination)).await
+    }
+
     /// A subject's payloads, oldest first, at a height or else at the newest block.
     pub async fn payloads(
         &self,

@@ -13,7 +13,7 @@ use prost::{Message, Name};
 use crate::Key;
 
 /// Gas is free, and this covers any one message on the largest wallet that the limits allow.
-const DEFAULT_GAS_LIMIT: u64 = 20_000_000;
+const DEFAULT_GAS_LIMIT: u64 = 50_000_000;
 
 /// An unsigned transaction with one signer. Its messages succeed or fail together.
 #[derive(Clone, Debug)]

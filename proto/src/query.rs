@@ -34,6 +34,11 @@ queries! {
     Payloads(QueryPayloadsRequest) -> QueryPayloadsResponse;
     Erasures(QueryErasuresRequest) -> QueryErasuresResponse;
     Release(QueryReleaseRequest) -> QueryReleaseResponse;
+    Scope(QueryScopeRequest) -> QueryScopeResponse;
+    Request(QueryRequestRequest) -> QueryRequestResponse;
+    Requests(QueryRequestsRequest) -> QueryRequestsResponse;
+    Template(QueryTemplateRequest) -> QueryTemplateResponse;
+    Templates(QueryTemplatesRequest) -> QueryTemplatesResponse;
 }
 
 impl QueryRequest for v1::NodeVaultRequest {

@@ -53,17 +53,23 @@ need_compilers() {
     install_packages libclang "Fedora: clang-devel. macOS: xcode-select --install" libclang-dev
 }
 
-need_cosmjs() {
+# The npm packages under tests/, each with its own lock file.
+NODE_SUITES=(cosmjs interop)
+
+need_node_suites() {
   { have node && have npm; } ||
     install_packages Node.js "Elsewhere: Node.js 20.19 or later, with npm" nodejs npm
   # CosmJS loads ES modules with require().
   [ "$(node -p 'process.features.require_module')" = true ] ||
     die "Node.js $(node --version) is too old for CosmJS; install 20.19 or later"
-  local dir=$ROOT/tests/cosmjs
-  if [ ! "$dir/node_modules/.package-lock.json" -nt "$dir/package-lock.json" ]; then
-    say "Installing CosmJS"
-    npm --prefix "$dir" ci --no-audit --no-fund --ignore-scripts >&2
-  fi
+  local suite dir
+  for suite in "${NODE_SUITES[@]}"; do
+    dir=$ROOT/tests/$suite
+    if [ ! "$dir/node_modules/.package-lock.json" -nt "$dir/package-lock.json" ]; then
+      say "Installing the packages of tests/$suite"
+      npm --prefix "$dir" ci --no-audit --no-fund --ignore-scripts >&2
+    fi
+  done
 }
 
 # shellcheck source=scripts/lib/rocksdb.sh

@@ -273,3 +273,32 @@ fn text_output_is_for_people_and_cannot_drive_the_terminal() {
             .contains("`consent grant-provider`")
     );
 }
+
+#[test]
+fn granting_shows_the_notice_and_check_explains_itself() {
+    let devnet = sharing();
+    let text = |line: &str| run(&mut devnet.cli(), line).stdout;
+    let granted = text("grant --from alice --scope veid.biometric --purpose Liveness");
+    assert!(
+        granted.starts_with(
+            "Notice for veid.biometric (SPECIAL CATEGORY), version 1: Templates of your face"
+        ),
+        "{granted}"
+    );
+    assert!(granted.contains("| Policy: https://example.org/privacy\nConsentGranted"));
+    let explained = text(&format!("{CHECK} --kind verification"));
+    assert!(explained.contains("5 held ") && explained.contains("6 FAILED "), "{explained}");
+    assert!(explained.contains("fix: the subject turns share_for_verification on"));
+
+    // A proof of the wallet alone would miss a revision that the queue has not reached.
+    devnet.ok("authority notice --from authority --scope veid.basic --text New --material");
+    assert_eq!(devnet.ok("show --user alice --prove")["consents"][0]["cause"], "notice");
+    devnet.ok(
+        "request-identity-access --from clinic --tenant alice --scope veid.basic --purpose Care",
+    );
+    assert!(
+        ["alice", "clinic"]
+            .iter()
+            .all(|who| text(&format!("requests --from {who}")).contains("req_1  clinic  alice"))
+    );
+}

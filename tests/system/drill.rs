@@ -35,7 +35,7 @@ fn the_drill_passes_and_writes_three_reports_whose_certificates_verify() {
     let output = drill(dir.path(), "").ok();
     let report = output.json();
     assert!(output.stderr.contains("[6/6]"));
-    assert_eq!((checks(&report, "passed").len(), checks(&report, "not_run").len()), (31, 0));
+    assert_eq!((checks(&report, "passed").len(), checks(&report, "not_run").len()), (36, 0));
 
     let read = |name| fs::read_to_string(dir.path().join("drill-report").join(name)).unwrap();
     assert_eq!(serde_json::from_str::<Value>(&read("report.json")).unwrap(), report);
@@ -43,7 +43,7 @@ fn the_drill_passes_and_writes_three_reports_whose_certificates_verify() {
     assert!(
         [&page, &read("report.txt")]
             .iter()
-            .all(|text| text.contains("The drill passed: 31 checks passed"))
+            .all(|text| text.contains("The drill passed: 36 checks passed"))
     );
     assert!(!["src=", "href=", "url(", "@import"].iter().any(|link| page.contains(link)));
 

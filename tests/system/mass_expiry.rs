@@ -12,7 +12,8 @@ const DEADLINE: &str = "2030-02-01T00:00:00Z";
 
 /// 10,000 consents, each granted to the bank, in wallets of one to four.
 fn crowd() -> (Value, Vec<(String, &'static str)>) {
-    let block = Block::new(1, "2030-01-01".parse().unwrap());
+    // Within a day of the deadline, so that no warning is among what the queue does.
+    let block = Block::new(1, "2030-01-31T23:59:59.999999999Z".parse().unwrap());
     let (bank, mut genesis) = (account("bank").address(), Genesis::default());
     genesis.add_provider(bank, "Bank", block.time).unwrap();
     let mut keeper = Keeper::new(MemoryStore::default());
@@ -29,7 +30,7 @@ fn crowd() -> (Value, Vec<(String, &'static str)>) {
             scope_id: (*scope).into(),
             purpose: "KYC".into(),
             expiry,
-            restrictions: vec![],
+            ..Default::default()
         };
         let settings =
             Some(pb::SettingsUpdate { share_with_providers: Some(true), ..Default::default() });
@@ -94,7 +95,6 @@ async fn ten_thousand_consents_are_denied_at_once_and_swept_a_thousand_a_block()
     let devnet = Devnet::start(&format!("--clock manual --genesis {}", file.path().display()));
     let client = devnet.client();
 
-    devnet.ok("dev warp --to 2030-01-31T23:59:59.999999999Z");
     assert_eq!(verdicts(&devnet, &consents).await, [(true, String::new())].into());
     let first = client.warp_to(DEADLINE.parse().unwrap()).await.unwrap();
     assert_eq!(verdicts(&devnet, &consents).await, [(false, "consent_expired".into())].into());

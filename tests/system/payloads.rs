@@ -240,7 +240,11 @@ fn a_restore_revives_nothing_and_says_lost_for_what_the_backup_lacked() {
         "key_lost",
         "newer than the backup",
     );
-    let text = run(&mut devnet.cli(), "erase --from alice --all").ok().stdout;
+    let consent_tests::Output { code, stdout: text, .. } =
+        run(&mut devnet.cli(), "erase --from alice --all");
+    assert_eq!(code, 1);
+    devnet.ok("certificate show --user alice --output lost.json");
+    devnet.consent("certificate verify lost.json").fails(1, "key_lost", "not destroyed");
     assert!(
         text.contains("KEY LOST, NOT DESTROYED") && !text.contains("CERTIFICATE OF ERASURE"),
         "{text}"
@@ -313,4 +317,55 @@ fn keys_follow_an_export_only_when_the_operator_says_so() {
     }
     devnet.restart("--reset");
     assert_eq!(fs::metadata(devnet.path("node/vault/slots")).map_or(0, |file| file.len()), 0);
+}
+
+#[test]
+fn a_vault_that_replaced_a_lost_one_can_still_take_its_backup() {
+    let mut devnet = stored();
+    devnet.consentd("vault backup --output b --secret-output s").ok();
+    devnet.process.kill();
+    fs::remove_dir_all(devnet.path("node/vault")).unwrap();
+    devnet.restart("");
+    assert!(devnet.process.stderr().contains("restore a backup"));
+    devnet.ok("payload put --from alice --scope veid.document --file data");
+    devnet.process.kill();
+    devnet.consentd("vault restore --input b").fails(1, "vault_storage", "another vault's");
+    devnet.consentd("vault restore --input s --secret b").fails(
+        1,
+        "vault_storage",
+        "b is not a secret",
+    );
+    devnet.consentd("vault restore --input b --secret s").ok();
+    devnet.restart("");
+    for scope in ["veid.basic", "veid.document"] {
+        assert_eq!(
+            devnet.ok(&format!("payload get --from alice --scope {scope}"))["bytes"],
+            DATA.len()
+        );
+    }
+}
+
+#[test]
+fn a_reset_leaves_a_vault_that_was_served_apart() {
+    let (devnet, other) = (consenting("--clock manual --no-vault"), tempfile::tempdir().unwrap());
+    let consentd = || {
+        let mut command = binary("consentd");
+        command.current_dir(&other);
+        command
+    };
+    let mut vault = Running::start(
+        &mut consentd(),
+        &format!("vault serve --home . --listen 127.0.0.1:0 --json --node {}", devnet.url),
+    );
+    devnet.ok(&format!("{PUT} --vault {}", vault.json_lines(1)[0]["vault"]));
+    vault.kill();
+    run(&mut consentd(), "devnet --home . --listen 127.0.0.1:0 --reset --json").fails(
+        1,
+        "vault_sealed",
+        "another chain",
+    );
+    assert_eq!(
+        consent_vault::forensics::keys_in_vault(&other.path().join("vault")).unwrap().len(),
+        2
+    );
 }

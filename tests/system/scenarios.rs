@@ -1,9 +1,11 @@
-//! The files in `tests/scenarios`, line by line, through the CLI on a running devnet.
+//! The files in `tests/scenarios`, in the simulator and on a running devnet.
 
-use std::fs;
+use std::{fs, path::PathBuf};
 
-use consent_tests::{Devnet, root};
+use consent_tests::{Devnet, binary, root, run};
 use serde_json::Value;
+
+const ACCEPTANCE: [&str; 3] = ["lifecycle.txt", "dependencies.txt", "dormancy.txt"];
 
 fn has(events: &Value, wanted: &str) -> bool {
     let (kind, attribute) =
@@ -15,14 +17,98 @@ fn has(events: &Value, wanted: &str) -> bool {
     events.as_array().is_some_and(|events| events.iter().any(matches))
 }
 
+fn shipped() -> Vec<PathBuf> {
+    let files = fs::read_dir(root().join("tests/scenarios")).unwrap();
+    let files: Vec<_> = files.map(|file| file.unwrap().path()).collect();
+    assert!(files.len() > ACCEPTANCE.len());
+    files
+}
+
 #[test]
-fn every_scenario_holds_and_replays() {
-    let files: Vec<_> = fs::read_dir(root().join("tests/scenarios"))
-        .unwrap()
-        .map(|file| file.unwrap().path())
-        .collect();
-    assert!(files.len() >= 3);
-    for file in files {
+fn every_scenario_holds_in_the_simulator_and_is_in_the_manuals_table() {
+    let report = run(binary("consent").args(["sim", "--json"]).args(shipped()), "").ok().json();
+    assert_eq!(report["files"].as_array().unwrap().len(), shipped().len());
+    let manual = fs::read_to_string(root().join("docs/features.md")).unwrap();
+    for file in shipped() {
+        assert!(
+            manual.contains(&format!("scenarios/{}", file.file_name().unwrap().display())),
+            "{file:?}"
+        );
+    }
+}
+
+#[test]
+fn every_scenario_holds_on_a_running_devnet() {
+    for file in shipped() {
+        let devnet = Devnet::manual();
+        devnet.ok(&format!("sim {} --node {}", file.display(), devnet.url));
+        assert!(devnet.ok("status")["height"].as_u64() > Some(3));
+    }
+}
+
+#[test]
+fn a_miss_names_its_file_and_line_and_what_was_wanted_and_got() {
+    let dir = tempfile::tempdir().unwrap();
+    let sim = |last: &str| {
+        let text = format!("\u{feff}# Saved on Windows\r\nenroll --from alice\r\n\r\n{last}\r\n");
+        fs::write(
+            dir.path().join("s.txt"),
+            text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
+        )
+        .unwrap();
+        run(binary("consent").current_dir(&dir), "sim s.txt --json")
+    };
+    let grant = "grant --from alice --scope veid.basic --purpose KYC";
+    sim(&format!("{grant} => consentgranted.user_address=alice !ConsentRevoked")).ok();
+    let misses = [
+        ("enroll --from alice".to_owned(), "wanted success, got wallet_exists"),
+        (format!("{grant} => consent_expired"), "wanted consent_expired, got success"),
+        (format!("{grant} => ConsentRevoked"), "wanted ConsentRevoked, got ConsentGranted"),
+        (format!("{grant} => !ConsentGranted"), "wanted no ConsentGranted, got ConsentGranted"),
+        (
+            format!("{grant} => ConsentGranted.purpose=AML"),
+            "wanted ConsentGranted with purpose=AML, got ConsentGranted with purpose=KYC",
+        ),
+        (
+            format!("{grant} => !ConsentGranted.porpoise=KYC"),
+            "wanted no ConsentGranted with porpoise=KYC, got ConsentGranted, which has no porpoise",
+        ),
+        ("grant --wrong".into(), "wanted success, got usage"),
+        ("status --node http://127.0.0.1:1".into(), "wanted success, got usage"),
+    ];
+    for (line, message) in misses {
+        sim(&line).fails(1, "scenario_failed", &format!("s.txt:4: {message}"));
+    }
+    sim("status => !Typo").fails(2, "invalid_scenario", "s.txt:4: there is no event Typo");
+}
+
+#[test]
+fn one_seed_gives_one_hash_and_a_run_spans_years() {
+    let sim = |seed| {
+        run(
+            &mut binary("consent"),
+            &format!("sim --random --seed {seed} --subjects 4 --blocks 300 --json"),
+        )
+        .ok()
+        .json()
+    };
+    let first = sim(7);
+    assert_eq!(first, sim(7));
+    assert_ne!(first["app_hash"], sim(8)["app_hash"]);
+    assert!(
+        first["time"].as_str() > Some("2033") && first["events"]["KeyDestroyed"].is_u64(),
+        "{first}"
+    );
+    assert!(
+        first["counts"]["share"]["ok"].is_u64()
+            && first["counts"]["share"]["consent_expired"].is_u64(),
+        "{first}"
+    );
+}
+
+#[test]
+fn the_acceptance_scenarios_hold_through_one_process_a_line_and_replay() {
+    for file in ACCEPTANCE.map(|name| root().join("tests/scenarios").join(name)) {
         let mut devnet = Devnet::manual();
         let text = fs::read_to_string(&file).unwrap();
         for (number, line) in

@@ -258,3 +258,15 @@ async fn a_slot_torn_in_both_copies_is_reported_lost_and_never_destroyed() {
     assert_eq!(remote.certificate(id).await.unwrap().certificate.outcome, "lost");
     assert_eq!(read(&remote, "bob", "bob", BASIC).await, plaintext("bob", BASIC));
 }
+
+#[tokio::test]
+async fn a_key_restored_over_a_torn_slot_leaves_no_remnant_when_it_is_erased() {
+    let rig = with_neighbours().await;
+    let (id, backup) = (condemned(&rig).await, rig.dir.path().join("backup"));
+    consent_vault::backup(&*rig.disk(), &backup).unwrap();
+    for copy in ["slots", "mirror"] {
+        rig.disk().write_at(copy, 3 * 128 - 17, &[1; 1]).unwrap();
+    }
+    assert_eq!(consent_vault::restore(rig.disk(), &backup, None).unwrap().added, 1);
+    assert_erased_once_and_alone(&rig, &rig.remote().await, id).await;
+}

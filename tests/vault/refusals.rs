@@ -68,8 +68,11 @@ async fn after_a_revocation_only_the_subject_can_fetch() {
     assert_eq!(read(&remote, "alice", "alice", BASIC).await, plaintext("alice", BASIC));
 }
 
+/// A path, its request and its reply.
+type Exchange = (String, Vec<u8>, Vec<u8>);
+
 /// Keeps all that goes by.
-struct Wiretap(Arc<Vault>, Mutex<Vec<(String, Vec<u8>, Vec<u8>)>>);
+struct Wiretap(Arc<Vault>, Mutex<Vec<Exchange>>);
 
 #[async_trait]
 impl Link for Wiretap {
@@ -190,17 +193,7 @@ async fn a_vault_whose_node_is_behind_or_stale_refuses() {
     );
     drop(remote);
 
-    // With another validator it is no devnet, and its newest block is from 2020.
-    let stale = rig.meddled(|request, node| {
-        async move {
-            let mut answer = node.call(request).await?;
-            if let Some(key) = answer.pointer_mut("/result/validator_info/pub_key/value") {
-                *key = "bNNlGls5R25wC3Sd8720F/3+7IZBhXcD22MNFtPk/v0=".into();
-            }
-            Some(answer)
-        }
-        .boxed()
-    });
+    let stale = rig.as_real_chain();
     let remote = rig.remote_to(rig.vault_with(stale)).await;
     let refusal =
         remote.get(&account("alice"), account("alice").address(), BASIC, None).await.unwrap_err();
@@ -246,7 +239,7 @@ async fn a_vault_pointed_at_another_chain_destroys_nothing_even_once_rebound() {
 #[tokio::test]
 async fn an_unfiled_upload_is_swept_only_when_it_can_no_longer_be_filed() {
     for restarts in [false, true] {
-        let (rig, alice) = (Rig::new().await, account("alice"));
+        let (rig, alice) = (Rig::at("9000-01-01").await, account("alice"));
         let mut vault = rig.vault_with(rig.client.clone());
         let remote = rig.remote_to(vault.clone()).await;
         let mut uploads = Vec::new();
@@ -274,10 +267,35 @@ async fn an_unfiled_upload_is_swept_only_when_it_can_no_longer_be_filed() {
         );
         if restarts {
             drop(vault);
-            vault = rig.vault_with(rig.client.clone());
+            vault = rig.vault_with(rig.as_real_chain());
         }
         vault.catch_up().await.unwrap();
         assert!(!rig.is_on_disk(late) && rig.is_on_disk(just_in_time));
         rig.put(&rig.remote_to(vault).await, "alice", BASIC).await.unwrap();
     }
+}
+
+#[tokio::test]
+async fn a_devnets_twin_cannot_make_a_filed_key_look_unused() {
+    let (home, twin) = (Rig::new().await, Rig::new().await);
+    let id = home.put(&home.remote().await, "alice", BASIC).await.unwrap();
+    twin.client.mine(1_100).await.unwrap();
+    home.vault_with(twin.client.clone()).catch_up().await.unwrap();
+    assert!(home.is_on_disk(id));
+}
+
+#[tokio::test]
+async fn keys_restored_after_a_rebinding_are_not_swept() {
+    let (home, other) = (Rig::new().await, Rig::at("9000-01-01").await);
+    let (id, backup) =
+        (home.put(&home.remote().await, "alice", BASIC).await.unwrap(), home.dir.path().join("b"));
+    let secret = home.dir.path().join("s");
+    consent_vault::backup(&*home.disk(), &backup).unwrap();
+    consent_vault::export_secret(&*home.disk(), &secret).unwrap();
+
+    other.put(&other.remote().await, "bob", BASIC).await.unwrap();
+    consent_vault::restore(other.disk(), &backup, Some(&secret)).unwrap();
+    other.client.mine(1_100).await.unwrap();
+    other.vault_with(other.as_real_chain()).catch_up().await.unwrap();
+    assert!(other.is_on_disk(id));
 }

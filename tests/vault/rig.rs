@@ -106,6 +106,19 @@ impl Rig {
         self.client.payload(id, None).await.unwrap().unwrap().state
     }
 
+    /// A client to which this chain has another validator, and so is no devnet.
+    pub(crate) fn as_real_chain(&self) -> Client {
+        self.meddled(|request, node| {
+            Box::pin(async move {
+                let mut answer = node.call(request).await?;
+                if let Some(key) = answer.pointer_mut("/result/validator_info/pub_key/value") {
+                    *key = "bNNlGls5R25wC3Sd8720F/3+7IZBhXcD22MNFtPk/v0=".into();
+                }
+                Some(answer)
+            })
+        })
+    }
+
     /// A client whose every call goes through `meddle`, which is given the request and the node.
     pub(crate) fn meddled<F>(&self, meddle: F) -> Client
     where

@@ -21,7 +21,9 @@ pub enum StoreError {
     NoSecret,
     #[error("no secret here opens epoch {0}; after a rotation, older backups stay shut")]
     WrongSecret(u32),
-    #[error("that backup or secret belongs to another vault")]
+    #[error("{0} is not a secret that a vault exported")]
+    NotASecret(PathBuf),
+    #[error("that backup is another vault's, and needs that vault's exported secret")]
     OtherVault,
     #[error("what was written to the vault's {0} did not read back")]
     NotWritten(&'static str),

@@ -33,8 +33,7 @@ pub struct AuditEntry {
 impl AuditEntry {
     /// SHA-256 over the Borsh of a domain string, the subject and the entry.
     pub fn hash(&self, user: Address) -> Digest {
-        #[expect(clippy::expect_used, reason = "Borsh fails only on 4 GiB strings and on NaN")]
-        Digest::of(borsh::to_vec(&(DOMAIN, user, self)).expect("an entry is encodable"))
+        Digest::of_borsh(&(DOMAIN, user, self))
     }
 }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Address, KeyId, ScopeId, Timestamp, Wallet,
-    wallet::{Consent, Grant, Status},
+    wallet::{Consent, Status},
 };
 
 /// Why a consent expired. Of two deadlines at one instant, the one listed first is the cause.
@@ -25,6 +25,8 @@ pub enum Cause {
     Legal = 2,
     /// The deadline of a scope that it needs.
     Dependency = 3,
+    /// A material revision of its scope's notice.
+    Notice = 4,
     /// The subject's absence.
     Inactive = 5,
     /// Its own disuse.
@@ -67,6 +69,8 @@ pub(crate) enum Due {
     Consent(Cause, ScopeId),
     Grant(ScopeId, Address),
     Erasure(KeyId),
+    Delegation(Address),
+    Warning(ScopeId),
 }
 
 impl Wallet {
@@ -99,6 +103,7 @@ impl Wallet {
             (consent.expires_at, Cause::Time),
             (self.settings.global_expires_at, Cause::Global),
             (consent.legal_at, Cause::Legal),
+            (consent.outdated_at, Cause::Notice),
             (Some(self.inactive_at), Cause::Inactive),
         ];
         others
@@ -108,7 +113,7 @@ impl Wallet {
     }
 
     /// The earliest step that is not yet settled, and when it falls due.
-    pub(crate) fn next_due(&self) -> Option<(Timestamp, Due)> {
+    pub(crate) fn next_due(&self, now: Timestamp) -> Option<(Timestamp, Due)> {
         let global = self.settings.global_expires_at.map(|at| (at, Due::Global));
         let consents = self.unended().map(|(scope, consent)| {
             let Deadline { at, cause } = self.deadline(consent);
@@ -121,13 +126,18 @@ impl Wallet {
         let unheld = self.payloads.iter().filter(|(_, payload)| !self.holds_scope(&payload.scope));
         let erasures =
             unheld.filter_map(|(id, payload)| Some((payload.fixed_due()?.at, Due::Erasure(*id))));
-        global.into_iter().chain(consents).chain(grants).chain(erasures).min()
+        let delegations =
+            self.delegates.iter().filter_map(|(who, end)| Some(((*end)?, Due::Delegation(*who))));
+        let warnings = self.unended().filter_map(|(scope, consent)| {
+            let mark = consent.warned.next_mark(self.deadline(consent).at, now)?;
+            Some((mark, Due::Warning(scope.clone())))
+        });
+        let ends = global.into_iter().chain(consents).chain(grants).chain(delegations);
+        ends.chain(erasures).chain(warnings).min()
     }
 }
 
-impl Grant {
-    /// Whether the grant's own expiry is still ahead.
-    pub(crate) fn holds(&self, now: Timestamp) -> bool {
-        !self.expires_at.is_some_and(|at| has_come(at, now))
-    }
+/// Whether something with an optional end still holds.
+pub(crate) fn is_ahead(end: Option<Timestamp>, now: Timestamp) -> bool {
+    !end.is_some_and(|at| has_come(at, now))
 }

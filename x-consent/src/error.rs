@@ -26,6 +26,8 @@ pub enum Error {
     SharingDisabled(&'static str),
     #[error("the grant's purpose is {granted:?}, not {stated:?}")]
     PurposeMismatch { granted: String, stated: String },
+    #[error("the condition {condition} does not hold: the provider has {found}")]
+    ConditionNotMet { condition: String, found: String },
     #[error("the grant's {0} accesses are used up")]
     AccessLimitReached(u64),
     #[error("{0} already has a wallet")]
@@ -42,8 +44,8 @@ pub enum Error {
     NotYetExpired { scope: ScopeId, until: Timestamp },
     #[error("{0} is not a registered provider")]
     ProviderNotRegistered(Address),
-    #[error("no one can grant to themselves")]
-    SelfGrant,
+    #[error("{0}")]
+    InvalidProvider(&'static str),
     #[error("{0} is already a registered provider")]
     ProviderExists(Address),
     #[error("this chain's data processing agreement has the hash {0}")]
@@ -80,6 +82,22 @@ pub enum Error {
     KeyNotCondemned(KeyId),
     #[error("{0} is under no such hold")]
     HoldNotFound(Address),
+    #[error("{0} is not a pending request to this subject")]
+    RequestNotFound(String),
+    #[error("the scope {0} exists")]
+    ScopeExists(ScopeId),
+    #[error(
+        "the notice of {scope} is at version {current}, and consent cannot rest on version {shown}"
+    )]
+    NoticeOutdated { scope: ScopeId, shown: u32, current: u32 },
+    #[error("there is no template named {0}")]
+    TemplateNotFound(String),
+    #[error("{0}")]
+    InvalidTemplate(String),
+    #[error("{0}")]
+    InvalidDelegate(&'static str),
+    #[error("{0}")]
+    InvalidCondition(String),
 }
 
 impl From<prost::DecodeError> for Error {
@@ -136,6 +154,7 @@ error_codes! {
     ProviderNotAuthorized = 6, "provider_not_authorized", ProviderNotAuthorized { .. } | ProviderSuspended(_) | NoRecentShare(_),
     SharingDisabled = 7, "sharing_disabled", SharingDisabled(_),
     PurposeMismatch = 8, "purpose_mismatch", PurposeMismatch { .. },
+    ConditionNotMet = 9, "condition_not_met", ConditionNotMet { .. },
     AccessLimitReached = 10, "access_limit_reached", AccessLimitReached(_),
     WalletExists = 11, "wallet_exists", WalletExists(_),
     DependencyNotMet = 12, "dependency_not_met", DependencyNotMet { .. },
@@ -143,7 +162,7 @@ error_codes! {
     InvalidExpiry = 14, "invalid_expiry", ExpiryNotInFuture { .. } | InvalidExpiry(_),
     NotYetExpired = 15, "not_yet_expired", NotYetExpired { .. },
     ProviderNotRegistered = 16, "provider_not_registered", ProviderNotRegistered(_),
-    InvalidProvider = 17, "invalid_provider", SelfGrant,
+    InvalidProvider = 17, "invalid_provider", InvalidProvider(_),
     ProviderExists = 18, "provider_exists", ProviderExists(_),
     AgreementMismatch = 19, "agreement_mismatch", AgreementMismatch(_),
     InvalidAddress = 20, "invalid_address", InvalidAddress { .. },
@@ -161,4 +180,16 @@ error_codes! {
     KeyExists = 32, "key_exists", KeyExists(_),
     KeyNotCondemned = 33, "key_not_condemned", KeyNotCondemned(_),
     HoldNotFound = 34, "hold_not_found", HoldNotFound(_),
+    RequestNotFound = 35, "request_not_found", RequestNotFound(_),
+    ScopeExists = 36, "scope_exists", ScopeExists(_),
+    NoticeOutdated = 37, "notice_outdated", NoticeOutdated { .. },
+    TemplateNotFound = 38, "template_not_found", TemplateNotFound(_),
+    InvalidTemplate = 39, "invalid_template", InvalidTemplate(_),
+    InvalidDelegate = 40, "invalid_delegate", InvalidDelegate(_),
+    InvalidCondition = 41, "invalid_condition", InvalidCondition(_),
+}
+
+/// Refuses a count that is past its limit.
+pub(crate) fn at_most(limit: usize, what: &'static str, count: usize) -> Result<(), Error> {
+    if count > limit { Err(Error::LimitExceeded { what, limit }) } else { Ok(()) }
 }

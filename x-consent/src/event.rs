@@ -43,6 +43,21 @@ impl Event {
         "KeyDestroyed",
         "HoldPlaced",
         "HoldReleased",
+        "ConsentExpiring",
+        "AccessRequested",
+        "AccessRejected",
+        "AccessLapsed",
+        "DelegateAdded",
+        "DelegateRemoved",
+        "DelegateExpired",
+        "ScopeRegistered",
+        "NoticeRevised",
+        "ParamsUpdated",
+        "TemplateSet",
+        "TemplateRemoved",
+        "ProviderAttributesSet",
+        "ProviderSuspended",
+        "ProviderReinstated",
     ];
 
     /// An event with no attributes.
@@ -78,11 +93,24 @@ impl Event {
         self.with(key, value.map(|value| value.to_string()).unwrap_or_default())
     }
 
+    /// One item a line.
+    pub(crate) fn with_lines(
+        self,
+        key: &str,
+        items: impl IntoIterator<Item = impl Display>,
+    ) -> Self {
+        self.with(
+            key,
+            items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join("\n"),
+        )
+    }
+
     pub(crate) fn with_terms(self, consent: &Consent) -> Self {
         self.with("purpose", &consent.purpose)
             .with("granted_at", consent.granted_at)
             .with_optional("expires_at", consent.expires_at)
             .with("restrictions", &consent.restrictions)
+            .with("notice_version", consent.notice_version)
     }
 
     pub(crate) fn with_settings(self, settings: &Settings) -> Self {

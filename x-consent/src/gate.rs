@@ -4,9 +4,10 @@ use std::fmt;
 
 use crate::{
     Address, Error, Keeper, ScopeId, StoreRead, Timestamp, Wallet,
-    deadline::{Deadline, Standing},
+    deadline::{Deadline, Standing, is_ahead},
     keys,
-    types::Purpose,
+    provider::Provider,
+    types::{Condition, Purpose},
     wallet::{Consent, Grant},
 };
 
@@ -62,27 +63,30 @@ impl<S: StoreRead> Keeper<S> {
     ) -> Result<(&'w Consent, &'w Grant), Error> {
         self.scope(&share.scope)?;
         let consent = wallet.live_consent(&share.scope, now)?;
-        let grant = self.live_grant(consent, share, now)?;
-        kind_is_allowed(wallet, consent, share)?;
+        let (grant, provider) = self.live_grant(consent, share, now)?;
+        kind_is_allowed(wallet, share)?;
         purpose_matches(grant, share)?;
+        conditions_hold(grant, &provider)?;
         Ok((consent, grant))
     }
 
     /// Row 5.
-    fn live_grant<'w>(
+    pub(crate) fn live_grant<'w>(
         &self,
         consent: &'w Consent,
         share: &Share,
         now: Timestamp,
-    ) -> Result<&'w Grant, Error> {
-        let provider = share.provider;
-        let grant = consent.grants.get(&provider).filter(|grant| grant.holds(now));
-        let grant = grant
-            .ok_or_else(|| Error::ProviderNotAuthorized { provider, scope: share.scope.clone() })?;
-        if keys::provider(provider).require(&self.store)?.suspended {
-            return Err(Error::ProviderSuspended(provider));
-        }
-        Ok(grant)
+    ) -> Result<(&'w Grant, Provider), Error> {
+        let (provider, scope) = (share.provider, share.scope.clone());
+        let grant = consent.grants.get(&provider).filter(|grant| is_ahead(grant.expires_at, now));
+        let grant = grant.ok_or(Error::ProviderNotAuthorized { provider, scope })?;
+        Ok((grant, keys::provider(provider).require(&self.store)?.unless_suspended()?))
+    }
+}
+
+impl Provider {
+    pub(crate) fn unless_suspended(self) -> Result<Self, Error> {
+        if self.suspended { Err(Error::ProviderSuspended(self.address)) } else { Ok(self) }
     }
 }
 
@@ -100,10 +104,11 @@ impl Wallet {
 }
 
 /// Row 6.
-fn kind_is_allowed(wallet: &Wallet, consent: &Consent, share: &Share) -> Result<(), Error> {
+pub(crate) fn kind_is_allowed(wallet: &Wallet, share: &Share) -> Result<(), Error> {
     use ShareKind::{Data, DerivedFeatures, Verification};
     let flags = &wallet.settings;
-    let again = consent.verified_by.contains(&share.provider);
+    let again =
+        wallet.consents.get(&share.scope).is_some_and(|c| c.verified_by.contains(&share.provider));
     let off = match share.kind {
         Data if !flags.share_with_providers => "share_with_providers",
         Verification if !flags.share_for_verification => "share_for_verification",
@@ -115,7 +120,7 @@ fn kind_is_allowed(wallet: &Wallet, consent: &Consent, share: &Share) -> Result<
 }
 
 /// Row 7.
-fn purpose_matches(grant: &Grant, share: &Share) -> Result<(), Error> {
+pub(crate) fn purpose_matches(grant: &Grant, share: &Share) -> Result<(), Error> {
     match &share.purpose {
         Some(stated) if *stated != grant.purpose => Err(Error::PurposeMismatch {
             granted: grant.purpose.to_string(),
@@ -125,8 +130,20 @@ fn purpose_matches(grant: &Grant, share: &Share) -> Result<(), Error> {
     }
 }
 
+/// Row 8. An attribute that the provider lacks fails every condition on it.
+pub(crate) fn conditions_hold(grant: &Grant, provider: &Provider) -> Result<(), Error> {
+    let value = |condition: &Condition| provider.attributes.get(&condition.attribute).copied();
+    match grant.conditions.iter().find(|c| !value(c).is_some_and(|value| c.holds_for(value))) {
+        Some(failed) => {
+            let found = value(failed).map_or("none".to_owned(), |value| value.to_string());
+            Err(Error::ConditionNotMet { condition: failed.to_string(), found })
+        }
+        None => Ok(()),
+    }
+}
+
 /// Row 9.
-fn accesses_remain(grant: &Grant) -> Result<(), Error> {
+pub(crate) fn accesses_remain(grant: &Grant) -> Result<(), Error> {
     match grant.max_accesses {
         Some(max) if grant.accesses >= max => Err(Error::AccessLimitReached(max)),
         _ => Ok(()),

@@ -10,20 +10,34 @@
 //! | `0x14` key id | a payload's permanent record |
 //! | `0x15` | roles |
 //! | `0x16` | the chain's id |
+//! | `0x17` scope id, `00`, version | notice |
+//! | `0x18` time, scope id, `00`, version | the cursor of a material revision |
+//! | `0x19` request id | access request |
+//! | `0x1a` | the last request id |
+//! | `0x1b` name | template |
 //! | `0x80` time, address | the expiry queue: the wallet that wakes then |
 //! | `0x81` address, sequence | audit entry |
 //! | `0x82` key id | ciphertext, until it is condemned |
 //! | `0x83` address, sequence | the key id that the subject stored at that audit entry |
 //! | `0x84` height, key id | the key id, condemned at that height |
+//! | `0x85` scope id, `00`, address | the subject, who has that consent recorded as active |
+//! | `0x86` subject, provider, scope id | the request id |
+//! | `0x87` provider, request id | the request id |
+//! | `0x88` time, request id | the queue of requests: the one that lapses then |
 //!
-//! Times (16 bytes) and sequences (8 bytes) are big-endian, so that byte order is their order.
+//! Times (16 bytes), sequences and request ids (8) and versions (4) are big-endian, so that byte order is their order.
 //!
 //! Keys from `0x80` up are [derived](is_derived), and need not be in a Merkle tree: a wallet's audit
 //! head commits to its entries, a payload's record to its ciphertext, and the rest are indexes.
 
 use crate::{
     Address, AuditEntry, KeyId, KeyRecord, Params, Roles, ScopeId, Timestamp, Wallet,
-    provider::Provider, record::Key, scope::Scope,
+    provider::Provider,
+    record::Key,
+    request::Request,
+    scope::{Cursor, Notice, Scope},
+    template::Template,
+    types::{RequestId, Slug},
 };
 
 const PARAMS: u8 = 0x10;
@@ -33,12 +47,21 @@ const WALLET: u8 = 0x13;
 const KEY_RECORD: u8 = 0x14;
 const ROLES: u8 = 0x15;
 const CHAIN_ID: u8 = 0x16;
+const NOTICE: u8 = 0x17;
+const CURSOR: u8 = 0x18;
+const REQUEST: u8 = 0x19;
+const LAST_REQUEST: u8 = 0x1a;
+const TEMPLATE: u8 = 0x1b;
 const FIRST_DERIVED: u8 = 0x80;
 const WAKE: u8 = 0x80;
 const AUDIT: u8 = 0x81;
 const CIPHERTEXT: u8 = 0x82;
 const OWNED: u8 = 0x83;
 const CONDEMNED: u8 = 0x84;
+const CONSENTING: u8 = 0x85;
+const REQUEST_TO: u8 = 0x86;
+const REQUEST_FROM: u8 = 0x87;
+const REQUEST_LAPSE: u8 = 0x88;
 
 /// Whether the other records commit to the one at `key`. It must still be stored.
 pub fn is_derived(key: &[u8]) -> bool {
@@ -58,7 +81,8 @@ pub(crate) fn params() -> Key<Params> {
     Key::new(PARAMS, &[])
 }
 
-pub(crate) fn scope(id: &ScopeId) -> Key<Scope> {
+/// Where a scope is.
+pub fn scope(id: &ScopeId) -> Key<Scope> {
     Key::new(SCOPE, &[id.as_str().as_bytes()])
 }
 
@@ -78,9 +102,8 @@ pub(crate) fn wake(at: Timestamp, user: Address) -> Key<Address> {
     Key::new(WAKE, &[&at.unix_nanos().to_be_bytes(), user.as_bytes()])
 }
 
-/// The bounds of the wakes up to and including `now`.
-pub(crate) fn wakes_due(now: Timestamp) -> (Key<Address>, Key<Address>) {
-    (Key::new(WAKE, &[]), Key::new(WAKE, &[&(now.unix_nanos() + 1).to_be_bytes()]))
+pub(crate) fn wakes() -> Key<Address> {
+    Key::new(WAKE, &[])
 }
 
 pub(crate) fn audit_entry(user: Address, sequence: u64) -> Key<AuditEntry> {
@@ -126,4 +149,80 @@ pub(crate) fn condemned_key(height: u64, id: KeyId) -> Key<KeyId> {
 
 pub(crate) fn condemned_keys() -> Key<KeyId> {
     Key::new(CONDEMNED, &[])
+}
+
+pub(crate) fn notice(scope: &ScopeId, version: u32) -> Key<Notice> {
+    Key::new(NOTICE, &[scope.as_str().as_bytes(), &[0], &version.to_be_bytes()])
+}
+
+pub(crate) fn notices() -> Key<Notice> {
+    Key::new(NOTICE, &[])
+}
+
+pub(crate) fn cursor(Cursor { scope, version, revised_at, .. }: &Cursor) -> Key<Cursor> {
+    Key::new(
+        CURSOR,
+        &[
+            &revised_at.unix_nanos().to_be_bytes(),
+            scope.as_str().as_bytes(),
+            &[0],
+            &version.to_be_bytes(),
+        ],
+    )
+}
+
+pub(crate) fn cursors() -> Key<Cursor> {
+    Key::new(CURSOR, &[])
+}
+
+pub(crate) fn consenting(scope: &ScopeId, user: Address) -> Key<Address> {
+    Key::new(CONSENTING, &[scope.as_str().as_bytes(), &[0], user.as_bytes()])
+}
+
+pub(crate) fn all_consenting(scope: &ScopeId) -> Key<Address> {
+    Key::new(CONSENTING, &[scope.as_str().as_bytes(), &[0]])
+}
+
+pub(crate) fn request(id: RequestId) -> Key<Request> {
+    Key::new(REQUEST, &[&id.0.to_be_bytes()])
+}
+
+pub(crate) fn requests() -> Key<Request> {
+    Key::new(REQUEST, &[])
+}
+
+pub(crate) fn last_request() -> Key<RequestId> {
+    Key::new(LAST_REQUEST, &[])
+}
+
+pub(crate) fn request_to(user: Address, provider: Address, scope: &ScopeId) -> Key<RequestId> {
+    Key::new(REQUEST_TO, &[user.as_bytes(), provider.as_bytes(), scope.as_str().as_bytes()])
+}
+
+pub(crate) fn requests_to(user: Address) -> Key<RequestId> {
+    Key::new(REQUEST_TO, &[user.as_bytes()])
+}
+
+pub(crate) fn request_from(provider: Address, id: RequestId) -> Key<RequestId> {
+    Key::new(REQUEST_FROM, &[provider.as_bytes(), &id.0.to_be_bytes()])
+}
+
+pub(crate) fn requests_from(provider: Address) -> Key<RequestId> {
+    Key::new(REQUEST_FROM, &[provider.as_bytes()])
+}
+
+pub(crate) fn request_lapse(at: Timestamp, id: RequestId) -> Key<RequestId> {
+    Key::new(REQUEST_LAPSE, &[&at.unix_nanos().to_be_bytes(), &id.0.to_be_bytes()])
+}
+
+pub(crate) fn request_lapses() -> Key<RequestId> {
+    Key::new(REQUEST_LAPSE, &[])
+}
+
+pub(crate) fn template(name: &Slug) -> Key<Template> {
+    Key::new(TEMPLATE, &[name.to_string().as_bytes()])
+}
+
+pub(crate) fn templates() -> Key<Template> {
+    Key::new(TEMPLATE, &[])
 }

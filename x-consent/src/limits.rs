@@ -10,6 +10,22 @@ pub const REASON_BYTES: usize = 512;
 pub const RESTRICTION_BYTES: usize = 256;
 /// The longest name, in bytes.
 pub const NAME_BYTES: usize = 128;
+/// The longest notice, in bytes.
+pub const NOTICE_BYTES: usize = 8 << 10;
+/// The longest policy link, and description of a scope, in bytes.
+pub const LINE_BYTES: usize = 512;
+/// The longest name of a custom scope, template or attribute, in bytes.
+pub const SLUG_BYTES: usize = 48;
+/// The most material revisions of one scope's notice.
+pub const MATERIAL_REVISIONS: usize = 100;
+/// The most conditions on one grant.
+pub const CONDITIONS: usize = 8;
+/// The most attributes of one provider.
+pub const ATTRIBUTES: usize = 32;
+/// The most delegates of one wallet.
+pub const DELEGATES: usize = 8;
+/// The highest `max_due_per_block`.
+pub const DUE_PER_BLOCK: u32 = 100_000;
 /// The most restrictions on one consent.
 pub const RESTRICTIONS: usize = 16;
 /// The most scopes in one wallet, whatever their status.

@@ -1,7 +1,8 @@
 use borsh::{BorshDeserialize, BorshSerialize};
+use consent_proto::v1 as pb;
 use serde::{Deserialize, Serialize};
 
-use crate::{Digest, Period};
+use crate::{Digest, Error, Period, limits, msg::unless_empty};
 
 /// The example data processing agreement whose hash is the default [`Params::agreement_hash`].
 pub const DEFAULT_AGREEMENT: &str = include_str!("../provider-agreement.txt");
@@ -25,6 +26,8 @@ pub struct Params {
     pub expiry_retention: Period,
     /// How long a payload outlasts its consent's revocation.
     pub revocation_retention: Period,
+    /// How long an access request is pending.
+    pub request_period: Period,
 }
 
 impl Default for Params {
@@ -37,21 +40,55 @@ impl Default for Params {
             dormant_period: Period::from_days(365),
             expiry_retention: Period::from_days(90),
             revocation_retention: Period::from_days(30),
+            request_period: Period::from_days(30),
         }
     }
 }
 
 impl Params {
-    /// The name of a parameter that is zero, which none may be.
-    pub(crate) fn first_zero(&self) -> Option<&'static str> {
-        let zeros = [
-            ("max_due_per_block", self.max_due_per_block == 0),
-            ("legal_period", self.legal_period.is_zero()),
-            ("inactive_period", self.inactive_period.is_zero()),
-            ("dormant_period", self.dormant_period.is_zero()),
-            ("expiry_retention", self.expiry_retention.is_zero()),
-            ("revocation_retention", self.revocation_retention.is_zero()),
+    /// Each period with its name.
+    pub(crate) fn periods(&mut self) -> [(&'static str, &mut Period); 6] {
+        [
+            ("legal_period", &mut self.legal_period),
+            ("inactive_period", &mut self.inactive_period),
+            ("dormant_period", &mut self.dormant_period),
+            ("expiry_retention", &mut self.expiry_retention),
+            ("revocation_retention", &mut self.revocation_retention),
+            ("request_period", &mut self.request_period),
+        ]
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        let invalid = |why| Err(Error::InvalidRequest(why));
+        if !(1..=limits::DUE_PER_BLOCK).contains(&self.max_due_per_block) {
+            return invalid(format!(
+                "max_due_per_block must be from 1 to {}",
+                limits::DUE_PER_BLOCK
+            ));
+        }
+        match self.clone().periods().into_iter().find(|(_, period)| period.is_zero()) {
+            Some((name, _)) => invalid(format!("{name} is zero")),
+            None => Ok(()),
+        }
+    }
+
+    /// These parameters, but for the fields that `update` sets.
+    pub(crate) fn updated(mut self, update: &pb::Params) -> Result<Self, Error> {
+        let asked = [
+            update.legal_period,
+            update.inactive_period,
+            update.dormant_period,
+            update.expiry_retention,
+            update.revocation_retention,
+            update.request_period,
         ];
-        zeros.into_iter().find_map(|(name, zero)| zero.then_some(name))
+        for ((_, period), asked) in self.periods().into_iter().zip(asked) {
+            *period = asked.map_or(Ok(*period), Period::try_from)?;
+        }
+        if update.max_due_per_block != 0 {
+            self.max_due_per_block = update.max_due_per_block;
+        }
+        self.agreement_hash = unless_empty(&update.agreement_hash)?.unwrap_or(self.agreement_hash);
+        self.validate().map(|()| self)
     }
 }

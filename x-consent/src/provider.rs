@@ -1,7 +1,12 @@
+use std::collections::BTreeMap;
+
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Digest, Timestamp, types::Label};
+use crate::{
+    Address, Digest, Timestamp,
+    types::{Decimal, Label, Slug},
+};
 
 /// An account that has accepted the data processing agreement, and so can be granted scopes.
 #[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
@@ -13,4 +18,24 @@ pub(crate) struct Provider {
     pub registered_at: Timestamp,
     #[serde(default)]
     pub suspended: bool,
+    #[serde(default)]
+    pub attributes: BTreeMap<Slug, Decimal>,
+}
+
+impl Provider {
+    pub(crate) fn new(
+        address: Address,
+        name: Label,
+        agreement_hash: Digest,
+        registered_at: Timestamp,
+    ) -> Self {
+        Self {
+            address,
+            name,
+            agreement_hash,
+            registered_at,
+            suspended: false,
+            attributes: BTreeMap::new(),
+        }
+    }
 }

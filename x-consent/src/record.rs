@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::{StoreError, StoreRead, StoreWrite};
+use crate::{StoreError, StoreRead, StoreWrite, Timestamp};
 
 /// Lets a later release tell old records from new. It also keeps every value non-empty, which
 /// ICS-23 requires.
@@ -79,6 +79,17 @@ impl<V: BorshSerialize + BorshDeserialize> Key<V> {
             let suffix = key.get(self.0.len()..).unwrap_or_default().to_vec();
             Some(decode(&key, &value).map(|record| (suffix, record)))
         })
+    }
+
+    /// The first `limit` records of a queue, whose keys go on with a time, up to and including `now`.
+    pub(crate) fn due(
+        self,
+        store: &impl StoreRead,
+        now: Timestamp,
+        limit: usize,
+    ) -> Result<Vec<V>, StoreError> {
+        let end = [&self.0[..], &(now.unix_nanos() + 1).to_be_bytes()].concat();
+        store.range(&self.0, &end, limit)?.iter().map(|(key, value)| decode(key, value)).collect()
     }
 
     /// Every record whose key extends this one, in order.

@@ -4,9 +4,11 @@ use consent_proto::v1 as pb;
 
 use crate::{
     Address, AuditEntry, Error, Params, ScopeId, Timestamp, Wallet,
-    deadline::{Standing, has_come},
+    deadline::{Standing, has_come, is_ahead},
     provider::Provider,
-    scope::Scope,
+    request::Request,
+    scope::{Notice, Scope},
+    template::Template,
     wallet::Consent,
 };
 
@@ -15,7 +17,13 @@ impl Wallet {
     pub fn view(&self, now: Timestamp) -> pb::Wallet {
         let settings = self.settings;
         let global = settings.global_expires_at.filter(|at| !has_come(*at, now));
+        let delegates = self.delegates.iter().filter(|(_, end)| is_ahead(**end, now));
+        let delegates = delegates.map(|(who, end)| pb::Delegation {
+            delegate_address: who.to_string(),
+            expires_at: end.map(Into::into),
+        });
         pb::Wallet {
+            delegates: delegates.collect(),
             user_address: self.user.to_string(),
             settings: Some(pb::Settings {
                 share_with_providers: settings.share_with_providers,
@@ -50,7 +58,8 @@ impl Wallet {
             Standing::Revoked(at) => ("revoked", None, Some(at)),
         };
         let active = matches!(standing, Standing::Active(_));
-        let grants = consent.grants.iter().filter(|(_, grant)| active && grant.holds(now));
+        let grants =
+            consent.grants.iter().filter(|(_, grant)| active && is_ahead(grant.expires_at, now));
         let providers = grants.map(|(provider, grant)| pb::ProviderGrant {
             provider_address: provider.to_string(),
             purpose: grant.purpose.to_string(),
@@ -58,6 +67,7 @@ impl Wallet {
             expires_at: grant.expires_at.map(Into::into),
             accesses: grant.accesses,
             max_accesses: grant.max_accesses,
+            conditions: grant.conditions.iter().map(ToString::to_string).collect(),
         });
         pb::Consent {
             scope_id: scope.to_string(),
@@ -70,6 +80,7 @@ impl Wallet {
             cause: deadline.map(|deadline| deadline.cause.to_string()).unwrap_or_default(),
             revoked_at: revoked_at.map(Into::into),
             providers: providers.collect(),
+            notice_version: consent.notice_version,
         }
     }
 }
@@ -109,7 +120,9 @@ impl From<Scope> for pb::Scope {
     fn from(scope: Scope) -> Self {
         Self {
             scope_id: scope.id.to_string(),
-            description: scope.description,
+            description: scope.description.to_string(),
+            owner: scope.owner.iter().map(Address::to_string).collect(),
+            notice_version: scope.notice_version,
             special_category: scope.special_category,
             needs: scope.needs.iter().map(ScopeId::to_string).collect(),
         }
@@ -124,6 +137,11 @@ impl From<Provider> for pb::Provider {
             agreement_hash: provider.agreement_hash.to_string(),
             registered_at: Some(provider.registered_at.into()),
             suspended: provider.suspended,
+            attributes: provider
+                .attributes
+                .iter()
+                .map(|(name, value)| (name.to_string(), value.to_string()))
+                .collect(),
         }
     }
 }
@@ -138,6 +156,52 @@ impl From<Params> for pb::Params {
             dormant_period: Some(params.dormant_period.into()),
             expiry_retention: Some(params.expiry_retention.into()),
             revocation_retention: Some(params.revocation_retention.into()),
+            request_period: Some(params.request_period.into()),
+        }
+    }
+}
+
+impl From<Notice> for pb::Notice {
+    fn from(notice: Notice) -> Self {
+        Self {
+            scope_id: notice.scope.to_string(),
+            version: notice.version,
+            text: notice.text.to_string(),
+            policy_url: notice.policy_url.iter().map(ToString::to_string).collect(),
+            material: notice.material,
+            published_at: Some(notice.published_at.into()),
+        }
+    }
+}
+
+impl From<Request> for pb::AccessRequest {
+    fn from(request: Request) -> Self {
+        Self {
+            request_id: request.id.to_string(),
+            user_address: request.user.to_string(),
+            provider_address: request.provider.to_string(),
+            scope_id: request.scope.to_string(),
+            purpose: request.purpose.to_string(),
+            duration: request.duration.map(Into::into),
+            requested_at: Some(request.requested_at.into()),
+            lapses_at: Some(request.lapses_at.into()),
+        }
+    }
+}
+
+impl From<Template> for pb::Template {
+    fn from(template: Template) -> Self {
+        let consents = template.items.iter().map(|item| pb::ConsentTerms {
+            scope_id: item.scope.to_string(),
+            purpose: item.purpose.to_string(),
+            expiry: item.duration.map(Into::into),
+            restrictions: item.restrictions.to_vec(),
+            notice_version: 0,
+        });
+        Self {
+            name: template.name.to_string(),
+            consents: consents.collect(),
+            digest: template.digest().to_string(),
         }
     }
 }

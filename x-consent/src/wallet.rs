@@ -8,9 +8,12 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Address, AuditHead, Error, KeyId, ScopeId, Timestamp,
     deadline::Deadline,
+    error::at_most,
     limits,
     payload::Payload,
-    types::{Purpose, Restrictions},
+    scope::Scope,
+    types::{Condition, Purpose, Restrictions},
+    warning::Warned,
 };
 
 /// A subject's stored record. Read it through [`Wallet::view`], which applies the deadlines.
@@ -18,6 +21,8 @@ use crate::{
 #[serde(deny_unknown_fields)]
 pub struct Wallet {
     pub(crate) user: Address,
+    /// The audit sequence of its enrollment. Enrolling again gets a new one.
+    pub(crate) serial: u64,
     pub(crate) enrolled_at: Timestamp,
     /// A closed wallet answers no gate. It stays for its audit head, and for what a hold keeps.
     pub(crate) closed: bool,
@@ -25,6 +30,8 @@ pub struct Wallet {
     pub(crate) consents: BTreeMap<ScopeId, Consent>,
     pub(crate) consent_version: u64,
     pub(crate) inactive_at: Timestamp,
+    /// Each with its expiry.
+    pub(crate) delegates: BTreeMap<Address, Option<Timestamp>>,
     /// Those not yet condemned.
     pub(crate) payloads: BTreeMap<KeyId, Payload>,
     /// Each scope's last payload, kept after its erasure so that a read can say what became of it.
@@ -59,6 +66,10 @@ pub(crate) struct Consent {
     pub expires_at: Option<Timestamp>,
     pub legal_at: Option<Timestamp>,
     pub dormant_at: Timestamp,
+    pub notice_version: u32,
+    /// Not known until the scope is read: see [`Wallet::apply_revisions`].
+    pub outdated_at: Option<Timestamp>,
+    pub warned: Warned,
     /// Copied from the scope, so that a proof of the wallet alone settles every deadline.
     pub needs: Vec<ScopeId>,
     pub grants: BTreeMap<Address, Grant>,
@@ -84,6 +95,7 @@ pub(crate) struct Grant {
     pub expires_at: Option<Timestamp>,
     pub accesses: u64,
     pub max_accesses: Option<u64>,
+    pub conditions: Vec<Condition>,
     /// The payload that the last data share covered, and until when the vault may release it.
     pub release: Option<(KeyId, Timestamp)>,
 }
@@ -92,12 +104,14 @@ impl Wallet {
     pub(crate) fn new(user: Address, now: Timestamp) -> Self {
         Self {
             user,
+            serial: 1,
             enrolled_at: now,
             closed: false,
             settings: Settings::default(),
             consents: BTreeMap::new(),
             consent_version: 1,
             inactive_at: now,
+            delegates: BTreeMap::new(),
             payloads: BTreeMap::new(),
             newest: BTreeMap::new(),
             holds: BTreeSet::new(),
@@ -109,12 +123,25 @@ impl Wallet {
     /// The wallet that a closed one becomes when its subject enrolls again.
     pub(crate) fn reopened(self, now: Timestamp) -> Self {
         let Self { user, payloads, holds, wake_at, audit, .. } = self;
-        Self { payloads, holds, wake_at, audit, ..Self::new(user, now) }
+        Self { serial: audit.count + 1, payloads, holds, wake_at, audit, ..Self::new(user, now) }
     }
 
     /// Whether the subject has closed the account, and not enrolled since.
     pub fn is_closed(&self) -> bool {
         self.closed
+    }
+
+    /// The scopes whose revisions a wallet read from a proof has to be given, before it is viewed.
+    pub fn active_scopes(&self) -> Vec<ScopeId> {
+        self.unended().map(|(id, _)| id.clone()).collect()
+    }
+
+    /// Takes in a scope's material revisions. One revision ends any number of consents at once, so
+    /// it cannot be written into each wallet when it is made.
+    pub fn apply_revisions(&mut self, scope: &Scope) {
+        if let Some(consent) = self.consents.get_mut(&scope.id) {
+            consent.outdated_at = scope.outdates(consent.notice_version);
+        }
     }
 
     /// The keys of its payloads that are not condemned.
@@ -138,19 +165,14 @@ impl Wallet {
             let ungranted = consent.verified_by.iter().filter(|p| !consent.grants.contains_key(p));
             consent.grants.len() + ungranted.count()
         };
-        let sizes = [
-            ("scopes in a wallet", self.consents.len(), limits::CONSENTS_PER_WALLET),
-            ("payloads awaiting erasure", self.payloads.len(), limits::PAYLOADS_PER_WALLET),
-            (
-                "provider grants in a wallet",
-                self.consents.values().map(places).sum(),
-                limits::GRANTS_PER_WALLET,
-            ),
-        ];
-        match sizes.into_iter().find(|(_, size, limit)| size > limit) {
-            Some((what, _, limit)) => Err(Error::LimitExceeded { what, limit }),
-            None => Ok(()),
-        }
+        at_most(limits::CONSENTS_PER_WALLET, "scopes in a wallet", self.consents.len())?;
+        at_most(limits::PAYLOADS_PER_WALLET, "payloads awaiting erasure", self.payloads.len())?;
+        at_most(limits::DELEGATES, "delegates", self.delegates.len())?;
+        at_most(
+            limits::GRANTS_PER_WALLET,
+            "provider grants in a wallet",
+            self.consents.values().map(places).sum(),
+        )
     }
 }
 

@@ -58,8 +58,8 @@ impl Show {
     async fn last_erased(&self, session: &Session) -> Result<KeyId, Failure> {
         let user = self.user.resolve(session).await?;
         let mut payloads = session.client.payloads(user, None).await?;
-        payloads
-            .retain(|payload| self.scope.as_ref().is_none_or(|scope| *scope == payload.scope_id));
+        let scope = session.scope(self.scope.as_deref().unwrap_or_default()).await;
+        payloads.retain(|payload| self.scope.is_none() || payload.scope_id == scope);
         // With none condemned this is the newest, of which the vault will say that it is not erased.
         let last =
             payloads.iter().max_by_key(|payload| payload.condemned.map(|mark| mark.audit_sequence));
@@ -102,6 +102,13 @@ impl Verify {
         let certificate = Certificate::parse(&text).map_err(invalid)?;
         let (trusted, source) = self.trusted_key(session, certificate.certificate.signer).await?;
         let statement = certificate.verify(trusted).map_err(invalid)?;
+        if !statement.is_destroyed() {
+            let why = format!(
+                "it is genuine, and says that the key {} was lost, not destroyed",
+                statement.key_id
+            );
+            return Err(Failure::refused("key_lost", why));
+        }
         if self.on_chain {
             compare_with_chain(session, statement).await?;
         }

@@ -2,12 +2,11 @@
 
 use consent_proto::v1 as pb;
 use serde_json::json;
-use x_consent::Period;
 
 use super::Outcome;
 use crate::{
     failure::Failure,
-    output::{self, moment},
+    output::{self, moment, period},
     session::Session,
 };
 
@@ -51,16 +50,33 @@ impl Scopes {
 }
 
 #[derive(Debug, clap::Args)]
+pub(crate) struct Templates {}
+
+impl Templates {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let templates = session.client.templates(None).await?;
+        let json = templates.iter().map(output::proto_json).collect::<Result<Vec<_>, _>>()?;
+        let rows = templates.iter().flat_map(|template| {
+            template.consents.iter().map(|terms| {
+                let lasts = match terms.expiry.and_then(|expiry| expiry.when) {
+                    Some(pb::expiry::When::After(duration)) => period(Some(duration)),
+                    _ => String::new(),
+                };
+                [template.name.clone(), terms.scope_id.clone(), lasts, terms.purpose.clone()]
+            })
+        });
+        Ok(session.report(json!({ "templates": json }), || {
+            output::table(["TEMPLATE", "SCOPE", "LASTS", "PURPOSE"], rows)
+        }))
+    }
+}
+
+#[derive(Debug, clap::Args)]
 pub(crate) struct Params {}
 
 impl Params {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let params = params(session).await?;
-        let period = |wire: Option<_>| {
-            wire.and_then(|wire: prost_types::Duration| Period::try_from(wire).ok())
-                .unwrap_or_default()
-                .to_string()
-        };
         Ok(session.report(output::proto_json(&params)?, || {
             output::fields([
                 ("max_due_per_block", params.max_due_per_block.to_string()),
@@ -69,6 +85,7 @@ impl Params {
                 ("dormant_period", period(params.dormant_period)),
                 ("expiry_retention", period(params.expiry_retention)),
                 ("revocation_retention", period(params.revocation_retention)),
+                ("request_period", period(params.request_period)),
                 ("agreement_hash", params.agreement_hash),
             ])
         }))

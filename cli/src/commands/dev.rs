@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use consent_client::Error as ClientError;
+use consent_client::{BlockEvents, Error as ClientError};
 use x_consent::{Period, Timestamp};
 
 use super::{Outcome, commands};
@@ -56,11 +56,11 @@ impl Mine {
 /// The last block, with the events of them all.
 async fn report(session: &Session, heights: RangeInclusive<u64>) -> Outcome {
     let mut stream = session.client.events_from(*heights.start());
-    let mut made = stream.next().await?;
-    while made.height < *heights.end() {
-        let earlier = std::mem::replace(&mut made, stream.next().await?).events;
-        made.events.splice(..0, earlier);
+    let mut blocks = Vec::new();
+    for _ in heights {
+        blocks.push(stream.next().await?);
     }
+    let made = BlockEvents::joined(blocks);
     let names = session.names_for_text().await?;
     Ok(session.report(output::block_json(None, &made), || output::block_text(None, &made, &names)))
 }

@@ -22,7 +22,7 @@ pub(crate) struct Erase {
 impl Erase {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let what = format!("Revoke and erase {}", self.scope.as_deref().unwrap_or("every scope"));
-        let (scope_id, all) = (self.scope.unwrap_or_default(), self.all);
+        let (scope_id, all) = (session.scope(&self.scope.unwrap_or_default()).await, self.all);
         self.manner
             .send(session, &what, |user_address| pb::MsgErase { user_address, scope_id, all })
             .await
@@ -52,10 +52,10 @@ impl CloseAccount {
         build: impl FnOnce(String) -> M,
     ) -> Outcome {
         let key = session.signer().await?;
-        if !self.yes {
+        if !self.yes && session.scenario.is_none() {
             prompt::confirm(&format!("{what}? It cannot be undone."))?;
         }
-        let mut sent = session.commit(&key, &build(key.address().to_string())).await?;
+        let mut sent = session.commit(&key, &build(session.principal(&key).await?)).await?;
         let events = &sent.committed.block.events;
         let condemned = events.iter().filter(|event| event.kind == "ErasureDue");
         let held = events.iter().filter(|event| {
@@ -85,6 +85,12 @@ impl CloseAccount {
             sent.text += "\n\nA legal hold defers the erasure. No one can read the data meanwhile.";
         }
         (sent.json["certificates"], sent.json["held"]) = (json!(certificates), json!(held));
-        Ok(session.report(sent.json, || sent.text))
+        let is_lost =
+            certificates.iter().any(|certificate| !certificate.certificate.is_destroyed());
+        if is_lost {
+            let why = "the vault did not have a key, and so could not destroy it";
+            (sent.json["error"], sent.json["message"]) = ("key_lost".into(), why.into());
+        }
+        Ok(session.report(sent.json, || sent.text).denied_if(is_lost))
     }
 }

@@ -31,10 +31,8 @@ pub(crate) struct Events {
 
 impl Events {
     pub(super) async fn run(self, session: &Session) -> Outcome {
-        let user = match &self.user {
-            Some(who) => Some(session.address(who).await?.to_string()),
-            None => None,
-        };
+        let user =
+            session.optional_address(self.user.as_deref()).await?.map(|user| user.to_string());
         let wanted = |event: &&Event| {
             user.as_deref().is_none_or(|user| event.get("user_address") == Some(user))
                 && (self.kinds.is_empty()
@@ -48,6 +46,9 @@ impl Events {
             output::note(&format!("Following from block {start}. Ctrl-C stops."));
         }
 
+        if session.scenario.is_some() {
+            return Err(Failure::usage("a scenario's timeline already shows its events"));
+        }
         let mut stream = session.client.events_from(start);
         while self.follow || stream.next_height() <= tip {
             let block = stream

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use clap::ValueEnum;
 use consent_proto::v1 as pb;
 use serde_json::json;
 use x_consent::Timestamp;
@@ -10,7 +11,7 @@ use super::{Outcome, payload};
 use crate::{
     failure::{self, Failure},
     flags::{self, HeightFlag, ScopeFlag},
-    output::{moment, plain, wire_time},
+    output::{self, moment, plain, wire_time},
     session::Session,
 };
 
@@ -63,9 +64,15 @@ impl Share {
         let shared =
             sent.committed.block.events.last().and_then(|event| event.get("key_id")?.parse().ok());
         let fetch = async {
-            let (key_id, plaintext) =
-                vault.get(&key, message.user_address.parse()?, &message.scope_id, shared).await?;
-            payload::save(file, path, key_id, &plaintext)
+            payload::Fetched::from(
+                &vault,
+                &key,
+                message.user_address.parse()?,
+                &message.scope_id,
+                shared,
+            )
+            .await?
+            .save(file, path)
         };
         let stands = "the share stands, and `consent payload get` may follow it for 10 minutes";
         let (json, text) = fetch.await.map_err(|failure| failure.after(&sent.committed, stands))?;
@@ -87,7 +94,7 @@ impl ShareFlags {
         };
         Ok(pb::MsgShareIdentityWithProvider {
             user_address: session.address(&self.user).await?.to_string(),
-            scope_id: self.scope.id.clone(),
+            scope_id: self.scope.resolve(session).await,
             kind: kind.into(),
             purpose: flags::stated(self.purpose.as_ref())?,
             ..Default::default()
@@ -126,6 +133,12 @@ impl Check {
         let time = wire_time(verdict.time);
         let mut json =
             json!({ "allowed": verdict.allowed, "height": verdict.height, "time": time });
+        let kind = self.share.kind.to_possible_value();
+        (json["user_address"], json["scope_id"]) =
+            (json!(request.user_address), json!(request.scope_id));
+        (json["provider_address"], json["kind"]) =
+            (json!(provider), json!(kind.as_ref().map(|kind| kind.get_name())));
+        json["rules"] = verdict.rules.iter().map(output::proto_json).collect::<Result<_, _>>()?;
         if verdict.allowed {
             (json["purpose"], json["restrictions"]) =
                 (json!(verdict.purpose), json!(verdict.restrictions));
@@ -152,7 +165,23 @@ fn explain(verdict: &pb::QueryCheckResponse) -> String {
         lines.push(format!("denied: {}: {}", verdict.error, verdict.message));
         lines.extend(failure::advice(&verdict.error).map(str::to_owned));
     }
+    lines.push(String::new());
+    for rule in &verdict.rules {
+        lines.push(format!(
+            "{} {:<9}  {}",
+            rule.row,
+            rule.status.replace("failed", "FAILED"),
+            rule.rule
+        ));
+        if !rule.error.is_empty() {
+            lines.extend([
+                format!("{:13}why: {}", "", rule.message),
+                format!("{:13}fix: {}", "", rule.fix),
+            ]);
+        }
+    }
     let time = wire_time(verdict.time).map(moment).unwrap_or_default();
+    lines.push(String::new());
     lines.push(format!("As of block {}, {time}", verdict.height));
     lines.iter().map(|line| plain(line) + "\n").collect()
 }

@@ -4,14 +4,17 @@ mod authority;
 mod certificate;
 mod chain;
 mod consents;
+mod delegates;
 mod dev;
 mod erase;
 mod events;
 mod gate;
 mod history;
 mod keys;
+mod notices;
 mod payload;
 mod providers;
+mod requests;
 mod show;
 mod wallet;
 
@@ -59,9 +62,19 @@ commands!(Command {
     GrantProvider(providers::GrantProvider) = "grant-provider --from alice --scope veid.basic --provider bank",
     /// End one provider's grant
     RevokeProvider(providers::RevokeProvider) = "revoke-provider --from alice --scope veid.basic --provider bank",
+    /// As a provider, ask a subject for a grant
+    RequestIdentityAccess(requests::Ask) = "request-identity-access --from bank --tenant alice --scope veid.basic --purpose KYC --duration 30d",
+    /// List pending access requests. `grant-provider --request-id` approves one
+    Requests(requests::List) = "requests --from alice",
+    /// Turn an access request down
+    RejectRequest(requests::Reject) = "reject-request --from alice --request-id req_1",
+    /// Let another account manage your consents, with --on-behalf-of
+    Delegate(delegates::Delegate) = "delegate --from alice --to bob --expires-in 1y",
+    /// End a delegation
+    Undelegate(delegates::Undelegate) = "undelegate --from alice --to bob",
     /// As a provider, use a subject's data. The chain records it, or refuses
     Share(gate::Share) = "share --from bank --user alice --scope veid.basic",
-    /// Ask whether a share would be allowed, and record nothing
+    /// Ask whether a share would be allowed, rule by rule, and record nothing
     Check(gate::Check) = "check --user alice --scope veid.basic --provider bank",
     /// Settle a consent that is past its deadline, ahead of the queue
     Expire(consents::Expire) = "expire --from bob --user alice --scope veid.basic",
@@ -87,6 +100,10 @@ commands!(Command {
     Events(events::Events) = "events --follow --user alice --type ConsentRevoked",
     /// List the scopes
     Scopes(chain::Scopes) = "scopes",
+    /// Show a scope's notice and policy link
+    Notice(notices::Show) = "notice --scope veid.biometric",
+    /// List the templates, which `grant --template` takes
+    Templates(chain::Templates) = "templates",
     /// Show the chain's parameters
     Params(chain::Params) = "params",
     /// Register as a provider, or look providers up
@@ -100,6 +117,8 @@ commands!(Command {
     Keys(keys::KeysCommand) = "keys add dana",
     /// Show the chain's height, time and app hash
     Status(chain::Status) = "status --json",
+    /// Run scenario files, or a random population, on a chain in this process
+    Sim(crate::sim::Args) = "sim --random --seed 7 --subjects 50 --blocks 1000",
     /// Control a devnet's time
     #[command(subcommand)]
     Dev(dev::DevCommand) = "dev warp 30d",

@@ -7,9 +7,10 @@ use std::{
 };
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use consent_client::OutputFile;
+use consent_client::{Key, OutputFile};
+use consent_vault::Remote;
 use serde_json::{Value, json};
-use x_consent::{KeyId, limits};
+use x_consent::{Address, KeyId, limits};
 use zeroize::Zeroizing;
 
 use super::{Outcome, commands};
@@ -32,8 +33,11 @@ pub(crate) struct Put {
     #[command(flatten)]
     scope: ScopeFlag,
     /// The data, or - for standard input: up to 256 KiB, or 16 MiB off chain
-    #[arg(long)]
-    file: PathBuf,
+    #[arg(long, required_unless_present = "text")]
+    file: Option<PathBuf>,
+    /// The data itself, for trying things out. Other users of this machine can see it
+    #[arg(long, conflicts_with = "file")]
+    text: Option<String>,
     /// Keep the ciphertext in the vault, and only its hash on chain
     #[arg(long)]
     off_chain: bool,
@@ -41,11 +45,24 @@ pub(crate) struct Put {
 
 impl Put {
     async fn run(self, session: &Session) -> Outcome {
-        let plaintext =
-            read(&self.file).map_err(Failure::io(format!("read {}", self.file.display())))?;
+        let plaintext = match &self.file {
+            Some(path) => {
+                let beside = session
+                    .scenario
+                    .as_ref()
+                    .filter(|_| !path.exists())
+                    .map(|scenario| scenario.dir.join(path));
+                read(beside.as_ref().unwrap_or(path))
+                    .map_err(Failure::io(format!("read {}", path.display())))?
+            }
+            None => Zeroizing::new(self.text.unwrap_or_default().into()),
+        };
         let key = session.signer().await?;
-        let message =
-            session.vault().await?.put(&key, &self.scope.id, &plaintext, self.off_chain).await?;
+        let message = session
+            .vault()
+            .await?
+            .put(&key, &self.scope.resolve(session).await, &plaintext, self.off_chain)
+            .await?;
         let mut sent = session.commit(&key, &message).await?;
         sent.json["key_id"] = message.key_id.into();
         Ok(session.report(sent.json, || sent.text))
@@ -89,21 +106,19 @@ impl Get {
         }
         let file = path.map(create).transpose()?;
         let (user, key) = (self.user.resolve(session).await?, session.signer().await?);
-        let (key_id, plaintext) =
-            session.vault().await?.get(&key, user, &self.scope.id, None).await?;
+        let scope = self.scope.resolve(session).await;
+        let mut fetched = Fetched::from(&session.vault().await?, &key, user, &scope, None).await?;
         if let Some((file, path)) = file.zip(path) {
-            let (json, text) = save(file, path, key_id, &plaintext)?;
+            let (json, text) = fetched.save(file, path)?;
             return Ok(session.report(json, || text));
         }
         if session.json {
-            let base64 = BASE64_STANDARD.encode(&plaintext);
-            return Ok(Report::json(
-                json!({ "key_id": key_id, "bytes": plaintext.len(), "base64": base64 }),
-            ));
+            fetched.json["base64"] = BASE64_STANDARD.encode(&fetched.plaintext).into();
+            return Ok(Report::json(fetched.json));
         }
         let mut stdout = io::stdout();
         stdout
-            .write_all(&plaintext)
+            .write_all(&fetched.plaintext)
             .and_then(|()| stdout.flush())
             .map_err(Failure::io("write the payload"))?;
         Ok(Report::DONE)
@@ -114,15 +129,40 @@ pub(super) fn create(path: &Path) -> Result<OutputFile, Failure> {
     OutputFile::create(path).map_err(Failure::io(format!("write {}", path.display())))
 }
 
-/// Writes a plaintext, and says so as JSON and as text.
-pub(super) fn save(
-    file: OutputFile,
-    path: &Path,
-    key_id: KeyId,
-    plaintext: &[u8],
-) -> Result<(Value, String), Failure> {
-    let (path, bytes) = (path.to_string_lossy(), plaintext.len());
-    file.save(plaintext).map_err(Failure::io(format!("write {path}")))?;
-    let text = format!("Wrote {bytes} bytes to {}.", plain(&path));
-    Ok((json!({ "key_id": key_id, "bytes": bytes, "output": path }), text))
+/// A plaintext, and the JSON that describes it.
+pub(super) struct Fetched {
+    plaintext: Zeroizing<Vec<u8>>,
+    json: Value,
+}
+
+impl Fetched {
+    pub(super) async fn from(
+        vault: &Remote,
+        reader: &Key,
+        user: Address,
+        scope: &str,
+        key_id: Option<KeyId>,
+    ) -> Result<Self, Failure> {
+        let (key_id, plaintext) = vault.get(reader, user, scope, key_id).await?;
+        let json = json!({
+            "user_address": user,
+            "scope_id": scope,
+            "reader_address": reader.address(),
+            "key_id": key_id,
+            "bytes": plaintext.len(),
+        });
+        Ok(Self { plaintext, json })
+    }
+
+    /// Writes the plaintext, and says so as JSON and as text.
+    pub(super) fn save(
+        mut self,
+        file: OutputFile,
+        path: &Path,
+    ) -> Result<(Value, String), Failure> {
+        let path = path.to_string_lossy();
+        file.save(&self.plaintext).map_err(Failure::io(format!("write {path}")))?;
+        self.json["output"] = path.as_ref().into();
+        Ok((self.json, format!("Wrote {} bytes to {}.", self.plaintext.len(), plain(&path))))
+    }
 }

@@ -4,7 +4,7 @@ use consent_proto::v1 as pb;
 use serde_json::json;
 use x_consent::{DEFAULT_AGREEMENT, Digest};
 
-use super::{Outcome, chain, commands};
+use super::{Outcome, chain, commands, notices};
 use crate::{
     flags::{self, ExpiryFlags, ScopeFlag},
     output::{self, Names, moment, wire_time},
@@ -23,7 +23,7 @@ pub(crate) struct RevokeProvider {
 impl RevokeProvider {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let provider_address = session.address(&self.provider).await?.to_string();
-        let scope_id = self.scope.id;
+        let scope_id = self.scope.resolve(session).await;
         session
             .send(|user_address| pb::MsgRevokeProvider { user_address, scope_id, provider_address })
             .await
@@ -32,9 +32,19 @@ impl RevokeProvider {
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct GrantProvider {
-    #[command(flatten)]
-    grant: RevokeProvider,
-    /// What this provider may use the data for [default: the consent's purpose]
+    /// The scope, such as veid.basic
+    #[arg(long, required_unless_present = "request_id")]
+    scope: Option<String>,
+    /// The provider, by address or key name
+    #[arg(long, value_name = "WHO", required_unless_present = "request_id")]
+    provider: Option<String>,
+    /// Approve this request, on its own terms unless you give others
+    #[arg(long, value_name = "ID")]
+    request_id: Option<String>,
+    /// A test of the provider's attributes at each share, such as 'rating>4.5'. May be repeated
+    #[arg(long = "condition", value_name = "TEST")]
+    conditions: Vec<String>,
+    /// What this provider may use the data for [default: the request's purpose, else the consent's]
     #[arg(long, value_name = "TEXT")]
     purpose: Option<String>,
     #[command(flatten)]
@@ -46,11 +56,19 @@ pub(crate) struct GrantProvider {
 
 impl GrantProvider {
     pub(super) async fn run(self, session: &Session) -> Outcome {
-        let provider_address = session.address(&self.grant.provider).await?.to_string();
+        let provider_address = session
+            .optional_address(self.provider.as_deref())
+            .await?
+            .iter()
+            .map(ToString::to_string)
+            .collect();
+        let scope_id = session.scope(&self.scope.unwrap_or_default()).await;
         let purpose = flags::stated(self.purpose.as_ref())?;
         let message = |user_address| pb::MsgGrantProvider {
             user_address,
-            scope_id: self.grant.scope.id,
+            scope_id,
+            request_id: self.request_id.unwrap_or_default(),
+            conditions: self.conditions,
             provider_address,
             purpose,
             max_accesses: self.max_accesses,
@@ -65,6 +83,10 @@ commands!(ProviderCommand {
     Register(Register) = "provider register --from carol --name 'Carol Lettings' --accept-agreement",
     /// Show the data processing agreement
     Agreement(Agreement) = "provider agreement",
+    /// Define a scope of your own, which only you can be granted
+    RegisterScope(RegisterScope) = "provider register-scope --from bank --name income --purpose 'Credit checks' --description Payslips",
+    /// Publish a new version of the notice of a scope of your own
+    Notice(notices::Revise) = "provider notice --from bank --scope provider.bank.income --text 'Now also for fraud checks' --material",
     /// List the registered providers
     List(List) = "provider list",
     /// Show one provider
@@ -93,6 +115,38 @@ impl Register {
                 provider_address,
                 name,
                 agreement_hash,
+            })
+            .await
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct RegisterScope {
+    /// The end of its id, provider.ADDRESS.NAME
+    #[arg(long)]
+    name: String,
+    /// What the data is for. It becomes the scope's first notice
+    #[arg(long, value_name = "TEXT")]
+    purpose: String,
+    /// The data that it covers
+    #[arg(long, value_name = "TEXT")]
+    description: String,
+    /// A link to your policy
+    #[arg(long, value_name = "URL")]
+    policy_url: Option<String>,
+}
+
+impl RegisterScope {
+    async fn run(self, session: &Session) -> Outcome {
+        let Self { name, purpose, description, policy_url } = self;
+        let policy_url = policy_url.unwrap_or_default();
+        session
+            .send(|provider_address| pb::MsgRegisterScope {
+                provider_address,
+                name,
+                purpose,
+                description,
+                policy_url,
             })
             .await
     }
@@ -152,10 +206,11 @@ fn provider_table(providers: Vec<pb::Provider>, names: &Names) -> String {
             key.unwrap_or_default().to_owned(),
             if provider.suspended { "suspended" } else { "active" }.to_owned(),
             wire_time(provider.registered_at).map(moment).unwrap_or_default(),
+            provider.attributes.iter().map(|(name, value)| format!("{name}={value} ")).collect(),
         ]
     };
     output::table(
-        ["NAME", "ADDRESS", "KEY", "STATUS", "REGISTERED"],
+        ["NAME", "ADDRESS", "KEY", "STATUS", "REGISTERED", "ATTRIBUTES"],
         providers.into_iter().map(row),
     )
 }

@@ -97,12 +97,19 @@ async fn prove(session: &Session, user: Address, height: Option<u64>) -> Result<
     let state = session.client.attested(height).await?;
     let app_hash = hex::encode_upper(&state.app_hash);
     let proof = json!({ "verified": true, "header_height": height + 1, "app_hash": app_hash, "mined": mined });
-    let Some(wallet) = state.get(keys::wallet(user)).await?.filter(|wallet| !wallet.is_closed())
+    let Some(mut wallet) =
+        state.get(keys::wallet(user)).await?.filter(|wallet| !wallet.is_closed())
     else {
         let why =
             format!("{user} has no wallet; its absence is proven against header {}", height + 1);
         return Err(Failure::refused("wallet_not_found", why).with("proof", proof));
     };
+    for id in wallet.active_scopes() {
+        let scope = state.get(keys::scope(&id)).await?;
+        wallet.apply_revisions(
+            &scope.ok_or(ClientError::BadProof("a consented scope is not defined"))?,
+        );
+    }
     // The node lists the key ids, and the wallet shows whether it left out one that is live.
     let listed = session.client.payloads(user, Some(height)).await?;
     let mut ids =
@@ -154,15 +161,31 @@ impl Reading {
             (&self.wallet.user_address, self.wallet.settings.unwrap_or_default());
         let state = |on| if on { "on" } else { "off" }.to_owned();
         let name = Some(names.of(address)).filter(|name| name != address);
-        output::fields([
-            ("Wallet", name.map_or(address.clone(), |name| format!("{name}, {address}"))),
-            ("Consent version", self.wallet.consent_version.to_string()),
-            ("Share with providers", state(settings.share_with_providers)),
-            ("Share for verification", state(settings.share_for_verification)),
-            ("Allow re-verification", state(settings.allow_re_verification)),
-            ("Allow derived features", state(settings.allow_derived_feature_sharing)),
-            ("Global expiry", self.when(wire_time(settings.global_expires_at))),
-        ])
+        let delegates = self.wallet.delegates.iter().map(|delegation| {
+            let until = wire_time(delegation.expires_at)
+                .map(|end| format!(", until {}", relative(end, self.time)));
+            (
+                "Delegate",
+                format!("{}{}", names.of(&delegation.delegate_address), until.unwrap_or_default()),
+            )
+        });
+        let holds = self.wallet.holds.iter().map(|scope| {
+            ("Legal hold", if scope.is_empty() { "every scope".into() } else { scope.clone() })
+        });
+        output::fields(
+            [
+                ("Wallet", name.map_or(address.clone(), |name| format!("{name}, {address}"))),
+                ("Consent version", self.wallet.consent_version.to_string()),
+                ("Share with providers", state(settings.share_with_providers)),
+                ("Share for verification", state(settings.share_for_verification)),
+                ("Allow re-verification", state(settings.allow_re_verification)),
+                ("Allow derived features", state(settings.allow_derived_feature_sharing)),
+                ("Global expiry", self.when(wire_time(settings.global_expires_at))),
+            ]
+            .into_iter()
+            .chain(delegates)
+            .chain(holds),
+        )
     }
 
     fn consents(&self) -> String {
@@ -195,10 +218,11 @@ impl Reading {
                 grant.max_accesses.map_or(grant.accesses.to_string(), |max| {
                     format!("{} of {max}", grant.accesses)
                 }),
-                grant.purpose.clone(),
+                grant.purpose.clone()
+                    + &grant.conditions.iter().map(|test| format!(" [{test}]")).collect::<String>(),
             ]
         });
-        output::table(["PROVIDER", "SCOPE", "ENDS", "ACCESSES", "PURPOSE"], rows)
+        output::table(["PROVIDER", "SCOPE", "ENDS", "ACCESSES", "PURPOSE [CONDITIONS]"], rows)
     }
 
     fn payloads(&self) -> Option<String> {

@@ -3,7 +3,7 @@
 use consent_proto::v1 as pb;
 use x_consent::{Period, Timestamp};
 
-use super::Outcome;
+use super::{Outcome, notices::Shown};
 use crate::{
     failure::Failure,
     flags::{self, Switch},
@@ -108,14 +108,16 @@ impl Enroll {
             ));
         }
         let chosen = scopes.into_iter().filter(|(_, answer)| *answer == Some(true));
+        let shown = Shown::fetch(session, chosen.clone().map(|(scope, _)| scope)).await?;
         let consents = chosen.map(|(scope, _)| pb::ConsentTerms {
             scope_id: scope.to_owned(),
             purpose: self.consent_purpose.clone().unwrap_or_default(),
             expiry: self.consent_expiration,
             restrictions: Vec::new(),
+            notice_version: shown.version_of(scope),
         });
         let (consents, settings) = (consents.collect(), self.settings.to_wire());
-        session.send(|user_address| pb::MsgEnroll { user_address, settings, consents }).await
+        shown.with(session, |user_address| pb::MsgEnroll { user_address, settings, consents }).await
     }
 }
 

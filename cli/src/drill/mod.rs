@@ -58,6 +58,12 @@ impl Args {
     pub(crate) async fn run(self, session: &Session) -> Outcome {
         let unwritable = || Failure::io(format!("write the report in {}", self.output.display()));
         fs::create_dir_all(&self.output).map_err(unwritable())?;
+        // An earlier verdict must not stand in for a drill that cannot finish.
+        for old in ["report.txt", "report.json", "report.html"].map(|name| self.output.join(name)) {
+            if old.exists() {
+                fs::remove_file(old).map_err(unwritable())?;
+            }
+        }
         let watch = |kind| signal(kind).map_err(Failure::io("watch for signals"));
         let (mut interrupt, mut terminate) =
             (watch(SignalKind::interrupt())?, watch(SignalKind::terminate())?);

@@ -37,6 +37,7 @@ impl Drill {
             findings,
         );
         self.attack().await?;
+        self.scan()?;
         self.rotate().await
     }
 

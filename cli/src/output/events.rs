@@ -6,7 +6,7 @@ use x_consent::{Event, Timestamp};
 
 use super::{Names, moment, plain, relative, table};
 
-const TERMS: &str = "for {purpose}|, until {expires_at} at the latest|, at most {max_accesses} times|, restricted: {restrictions}";
+const TERMS: &str = "for {purpose}|, until {expires_at} at the latest|, at most {max_accesses} times|, if {conditions}|, restricted: {restrictions}";
 const PAYLOAD: &str = "{user_address}'s {scope_id} payload";
 const HOLD: &str = "|, for {scope_id}|: {reason}";
 const SETTINGS: &str = "{flags}|, all consents ending {global_expires_at}";
@@ -20,7 +20,7 @@ fn template(kind: &str) -> Option<[&'static str; 2]> {
         "ConsentGranted" => ["{user_address} consents to {scope_id} ", TERMS],
         "ConsentModified" => ["{user_address} now consents to {scope_id} ", TERMS],
         "ConsentRefreshed" => ["{user_address} renewed {scope_id} ", TERMS],
-        "ConsentRevoked" => ["{user_address} withdrew {scope_id}", "|: {reason}"],
+        "ConsentRevoked" => ["{user_address}'s consent to {scope_id} is withdrawn", "|: {reason}"],
         "ConsentExpired" => {
             ["{user_address}'s consent to {scope_id} ended {expired_at}", ", cause: {cause}"]
         }
@@ -43,6 +43,38 @@ fn template(kind: &str) -> Option<[&'static str; 2]> {
         "KeyDestroyed" => ["the key {key_id} of {user_address}'s {scope_id}", " is {outcome}"],
         "HoldPlaced" => ["{user_address}'s payloads are under a legal hold", HOLD],
         "HoldReleased" => ["a legal hold on {user_address}'s payloads is lifted", HOLD],
+        "ConsentExpiring" => {
+            ["{user_address}'s consent to {scope_id} ends {expires_at}", ", cause: {cause}"]
+        }
+        "AccessRequested" => [
+            "{request_id}: {provider_address} asks for {user_address}'s {scope_id}",
+            " for {purpose}|, lasting {duration}",
+        ],
+        "AccessRejected" => {
+            ["{user_address} rejected {request_id} from {provider_address}", "|: {reason}"]
+        }
+        "AccessLapsed" => {
+            ["{request_id} from {provider_address} to {user_address}", " lapsed {lapsed_at}"]
+        }
+        "DelegateAdded" => {
+            ["{delegate_address} may act for {user_address}", "|, until {expires_at}"]
+        }
+        "DelegateRemoved" => ["{delegate_address} may no longer act for {user_address}", ""],
+        "DelegateExpired" => {
+            ["{delegate_address}'s right to act for {user_address}", " ended {expired_at}"]
+        }
+        "ScopeRegistered" => ["{scope_id} covers {description}", ""],
+        "NoticeRevised" => {
+            ["the notice of {scope_id} is at version {notice_version}", ", material: {material}"]
+        }
+        "ParamsUpdated" => ["the parameters changed; `consent params` shows them", ""],
+        "TemplateSet" => ["the template {name} holds {scopes}", ""],
+        "TemplateRemoved" => ["the template {name} is gone", ""],
+        "ProviderAttributesSet" => {
+            ["the attributes of {provider_address} are set", "|: {attributes}"]
+        }
+        "ProviderSuspended" => ["{provider_address} is suspended", "|: {reason}"],
+        "ProviderReinstated" => ["{provider_address} is reinstated", "|: {reason}"],
         _ => return None,
     })
 }
@@ -55,7 +87,8 @@ pub(crate) fn describe(event: &Event, now: Timestamp, names: &Names) -> String {
         }
         let value = event.get(key).filter(|value| !value.is_empty())?;
         Some(match key {
-            "purpose" | "reason" | "name" => format!("\"{value}\""),
+            "conditions" | "scopes" | "attributes" => value.replace('\n', ", "),
+            "purpose" | "reason" | "name" | "description" => format!("\"{value}\""),
             "restrictions" => {
                 value.lines().map(|line| format!("\"{line}\"")).collect::<Vec<_>>().join(", ")
             }
@@ -74,7 +107,10 @@ pub(crate) fn describe(event: &Event, now: Timestamp, names: &Names) -> String {
             .map(|(key, value)| format!("{key}={value} "))
             .collect::<String>(),
     };
-    plain(&sentence)
+    // A delegate or the authority acted, and the sentence does not name them.
+    let named = [event.get("user_address"), event.get("provider_address")];
+    let other = event.get("actor_address").filter(|actor| !named.contains(&Some(actor)));
+    plain(&other.map_or(sentence.clone(), |actor| format!("{sentence} (by {})", names.of(actor))))
 }
 
 fn fill(clause: &str, value: impl Fn(&str) -> Option<String>) -> Option<String> {

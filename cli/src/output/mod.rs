@@ -16,7 +16,7 @@ pub(crate) use events::{block_json, block_text, describe, event_json};
 use prost::Name;
 use prost_reflect::{DynamicMessage, SerializeOptions};
 use serde_json::Value;
-pub(crate) use time::{moment, relative, wire_time};
+pub(crate) use time::{moment, period, relative, wire_time};
 use x_consent::Address;
 
 use crate::failure::Failure;
@@ -48,6 +48,16 @@ impl Report {
 
     pub(crate) fn denied_if(self, denied: bool) -> Self {
         Self { denied, ..self }
+    }
+
+    /// The JSON, or for a denial the failure that it holds.
+    pub(crate) fn into_json(self) -> Result<Value, Failure> {
+        let json = if let Some(Body::Json(json)) = self.body { json } else { Value::Null };
+        if self.denied {
+            let text = |key: &str| json[key].as_str().unwrap_or_default();
+            return Err(Failure::refused(text("error"), text("message")));
+        }
+        Ok(json)
     }
 
     pub(crate) fn print(self) -> Result<ExitCode, Failure> {

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use x_consent::Timestamp;
+use x_consent::{Period, Timestamp};
 
 const UNITS: [(&str, u64); 5] =
     [("year", 365 * 86_400), ("day", 86_400), ("hour", 3_600), ("minute", 60), ("second", 1)];
@@ -32,6 +32,12 @@ pub(crate) fn relative(time: Timestamp, now: Timestamp) -> String {
 
 pub(crate) fn wire_time(time: Option<prost_types::Timestamp>) -> Option<Timestamp> {
     time?.try_into().ok()
+}
+
+pub(crate) fn period(wire: Option<prost_types::Duration>) -> String {
+    wire.and_then(|wire| Period::try_from(wire).ok())
+        .map(|period| period.to_string())
+        .unwrap_or_default()
 }
 
 #[cfg(test)]

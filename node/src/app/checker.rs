@@ -3,9 +3,9 @@ use tendermint::abci::{
     response,
     types::ExecTxResult,
 };
-use x_consent::Block;
+use x_consent::{Address, Block, Keeper};
 
-use super::{authenticate::Mode, execute::Context};
+use super::{authenticate::Mode, decode::Tx, execute::Context};
 use crate::{
     Error,
     db::SharedDb,
@@ -38,6 +38,19 @@ impl Checker {
     /// As [`Self::check_tx`], but takes nothing, so the same transaction can be sent afterwards.
     pub fn dry_run(&self, request: &request::CheckTx) -> Result<response::CheckTx, Error> {
         Ok(self.run(request, Mode::Check)?.0)
+    }
+
+    /// The first signer, if the transaction holds nothing but withdrawals that its signers may make.
+    /// Signatures are not checked here.
+    pub fn withdrawer(&self, tx: &[u8]) -> Result<Option<Address>, Error> {
+        let Ok(tx) = Tx::decode(tx) else { return Ok(None) };
+        let keeper = Keeper::new(AtHeight::new(&*self.db, self.base.height));
+        for (_, message) in &tx.messages {
+            if !keeper.may_withdraw(self.base.block(), message)? {
+                return Ok(None);
+            }
+        }
+        Ok(tx.signers.first().map(|signer| signer.address))
     }
 
     fn run(

@@ -10,6 +10,7 @@ mod gas;
 mod genesis;
 mod keys;
 pub mod limits;
+mod ordering;
 mod queries;
 mod unknown_fields;
 
@@ -73,14 +74,16 @@ impl App {
         Ok(response::InitChain { app_hash: app_hash(commit)?, ..Default::default() })
     }
 
-    /// Takes transactions in order while they fit, counting their protobuf framing as CometBFT does.
+    /// Puts withdrawals first, then takes transactions while they fit, counting their protobuf framing as CometBFT does.
     pub fn prepare_proposal(&self, request: request::PrepareProposal) -> response::PrepareProposal {
         let mut room = request.max_tx_bytes;
         let fits = |tx: &bytes::Bytes| {
             room -= (1 + prost::length_delimiter_len(tx.len()) + tx.len()) as i64;
             room >= 0
         };
-        response::PrepareProposal { txs: request.txs.into_iter().take_while(fits).collect() }
+        response::PrepareProposal {
+            txs: ordering::withdrawals_first(request.txs).into_iter().take_while(fits).collect(),
+        }
     }
 
     /// Sweeps the expiry queue, then executes each transaction. An error must stop the node.

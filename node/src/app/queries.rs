@@ -16,7 +16,7 @@ use tendermint::{
     abci::{request, response},
     merkle::proof::{ProofOp, ProofOps},
 };
-use x_consent::{Address, Block, Keeper, StoreRead, keys::is_derived};
+use x_consent::{Address, Block, Keeper, MemoryStore, StoreRead, keys::is_derived};
 
 use super::{
     APP_VERSION, AppState, app_hash,
@@ -28,7 +28,7 @@ use super::{
 };
 use crate::{
     Error,
-    db::SharedDb,
+    db::{END, SharedDb},
     state::{self, AtHeight, Commit, Overlay},
 };
 
@@ -79,6 +79,19 @@ impl Queries {
         let commit =
             commit.ok_or_else(|| Error::Protocol(format!("no state at height {height}")))?;
         Ok((commit.block(), AppState::export(&AtHeight::new(&*self.db, height), commit.time)?))
+    }
+
+    /// Exports the state after `height` and imports it again, which must give the same bytes under
+    /// every key, derived ones included. It returns how many there are.
+    pub fn check_round_trip(&self, height: u64) -> Result<u64, Error> {
+        let (stored, (block, state)) = (AtHeight::new(&*self.db, height), self.export(height)?);
+        let mut imported = MemoryStore::default();
+        state.import(&mut imported, &keys::chain().require(&stored)?.chain_id, block.time)?;
+        let entries = stored.range(&[], END, usize::MAX)?;
+        if entries != imported.range(&[], END, usize::MAX)? {
+            return Err(Error::ReplayMismatch { height, what: "the state that its export gives" });
+        }
+        Ok(entries.len() as u64)
     }
 
     fn answer(&self, request: &request::Query) -> Result<response::Query, Failure> {

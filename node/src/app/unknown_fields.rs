@@ -105,6 +105,7 @@ impl Shape {
                 fields.iter().find(|(n, _)| *n == number).map(|(_, s)| s.clone())
             }
             Self::Module(message) => Some(match message.get_field(number)?.kind() {
+                Kind::Message(inner) if inner.full_name() == "google.protobuf.Any" => Self::Msg,
                 Kind::Message(inner) => Self::Module(inner),
                 _ => Scalar,
             }),

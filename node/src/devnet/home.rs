@@ -12,6 +12,7 @@ use consent_vault::Directory;
 use crate::Error;
 
 const FORMAT: u64 = 1;
+const VAULT_MARK: &str = "devnet";
 
 /// A data directory that this process has locked and can read. The lock ends with the process.
 #[derive(Debug)]
@@ -51,10 +52,21 @@ impl Home {
         dir.join("vault")
     }
 
-    /// Deletes the chain and, unless it is to be kept, the vault. Nothing else is touched.
+    /// Records whether the vault in `dir` is a devnet's own, and so goes when that devnet is reset.
+    pub fn set_owns_vault(dir: &Path, owns: bool) -> Result<(), Error> {
+        let mark = Self::vault_dir(dir).join(VAULT_MARK);
+        let set = if owns { fs::write(&mark, "") } else { unless_missing(fs::remove_file(&mark)) };
+        set.map_err(Error::io(format!("write {}", mark.display())))
+    }
+
+    /// Whether the vault was last served by this directory's devnet.
+    pub fn owns_vault(&self) -> bool {
+        Self::vault_dir(&self.dir).join(VAULT_MARK).exists()
+    }
+
+    /// Deletes the chain and, unless it is to be kept, the devnet's own vault. Nothing else is touched.
     pub fn reset(&self, keep_vault: bool) -> Result<(), Error> {
-        let vault = Self::vault_dir(&self.dir);
-        let is_doomed = !keep_vault && vault.join("vault.json").exists();
+        let (vault, is_doomed) = (Self::vault_dir(&self.dir), !keep_vault && self.owns_vault());
         let vault_lock = is_doomed.then(|| Directory::for_maintenance(&vault)).transpose()?;
         discard(&self.chain_dir())?;
         vault_lock.map_or(Ok(()), |_held| discard(&vault))

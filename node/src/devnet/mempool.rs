@@ -9,7 +9,7 @@ use tendermint::abci::{
 };
 use tendermint_proto::v0_38::abci::TxResult;
 use tokio::sync::oneshot;
-use x_consent::StoreError;
+use x_consent::{Address, StoreError};
 
 use crate::{
     Error,
@@ -20,6 +20,10 @@ use crate::{
 
 const MAX_TXS: usize = 5_000;
 const MAX_BYTES: usize = 64 << 20;
+/// Room beyond those limits that only withdrawals may use: small ones, and a few for each signer.
+const RESERVED_TXS: usize = 1_000;
+const RESERVED_TX_BYTES: usize = 4 << 10;
+const RESERVED_PER_SIGNER: usize = 8;
 
 /// The wording is CometBFT's, which clients match on.
 #[derive(Debug, thiserror::Error)]
@@ -54,6 +58,7 @@ pub(crate) enum Fate {
 struct Waiting {
     hash: [u8; 32],
     tx: Bytes,
+    reserved_for: Option<Address>,
     fate: oneshot::Sender<Fate>,
 }
 
@@ -92,15 +97,32 @@ impl Mempool {
         if tx.len() > limits::TX_BYTES {
             return Err(MempoolError::TooLarge(tx.len()));
         }
-        if txs >= MAX_TXS || bytes + tx.len() > MAX_BYTES {
-            return Err(MempoolError::Full { txs, bytes });
-        }
+        let is_full = txs >= MAX_TXS || bytes + tx.len() > MAX_BYTES;
+        let reserved_for = if is_full {
+            Some(self.reserve(&tx)?.ok_or(MempoolError::Full { txs, bytes })?)
+        } else {
+            None
+        };
         if self.hashes.contains(&hash) || self.has_succeeded(&hash)? {
             return Err(MempoolError::Duplicate);
         }
         let (sender, fate) = oneshot::channel();
-        let check = self.check(Waiting { hash, tx, fate: sender }, CheckTxKind::New)?;
+        let check =
+            self.check(Waiting { hash, tx, reserved_for, fate: sender }, CheckTxKind::New)?;
         Ok(Admission { check, fate })
+    }
+
+    /// Whose share of the reserved room the transaction may take, if anyone's.
+    fn reserve(&self, tx: &[u8]) -> Result<Option<Address>, Error> {
+        let taken: Vec<_> =
+            self.waiting.iter().filter_map(|waiting| waiting.reserved_for).collect();
+        if tx.len() > RESERVED_TX_BYTES || taken.len() >= RESERVED_TXS {
+            return Ok(None);
+        }
+        let has_room = |signer: &Address| {
+            taken.iter().filter(|other| *other == signer).count() < RESERVED_PER_SIGNER
+        };
+        Ok(self.checker.withdrawer(tx)?.filter(has_room))
     }
 
     /// Answers those who wait on the block's transactions, and checks the rest against its state.
@@ -154,5 +176,52 @@ impl Waiting {
     /// Only `broadcast_tx_commit` stays to listen.
     fn resolve(self, fate: Fate) {
         let _ = self.fate.send(fate);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use consent_client::{Key, Tx};
+    use consent_tests::messages::{account, enroll, grant, revoke, share};
+
+    use super::*;
+    use crate::{
+        chain::{Chain, GenesisFile},
+        db::{Batch, MemoryDb},
+    };
+
+    #[test]
+    fn a_full_mempool_still_takes_a_few_withdrawals_from_each_enrolled_subject() {
+        let [alice, bob, bank] = ["alice", "bob", "bank"].map(account);
+        let sign =
+            |key: &Key, tx: Tx, sequence| Bytes::from(tx.sign(key, "consent-devnet", sequence));
+        let db: SharedDb = Arc::new(MemoryDb::default());
+        let genesis = GenesisFile::devnet("2030-01-01".parse().unwrap()).unwrap();
+        let mut chain = Chain::create(db.clone(), &genesis, Batch::default()).unwrap();
+        chain
+            .append(
+                "2030-01-02".parse().unwrap(),
+                vec![sign(&alice, Tx::new(&enroll(&alice)), 0)],
+                Batch::default(),
+            )
+            .unwrap();
+
+        let mut mempool = Mempool::new(db).unwrap();
+        let mut admits = |key: &Key, tx, sequence| match mempool.admit(sign(key, tx, sequence)) {
+            Err(MempoolError::Full { .. }) => false,
+            admission => admission.unwrap().check.code.is_ok(),
+        };
+        let (flood, withdrawal) =
+            (Tx::new(&share(&bank, &alice, "veid.basic")), Tx::new(&revoke(&alice, "veid.basic")));
+        assert!((0..MAX_TXS as u64).all(|sequence| admits(&bank, flood.clone(), sequence)));
+        assert!(!admits(&bank, flood, MAX_TXS as u64));
+        assert!(!admits(&bob, Tx::new(&revoke(&bob, "veid.basic")), 0), "bob is not enrolled");
+        assert!(!admits(&alice, withdrawal.clone().and(&grant(&alice, "veid.basic")), 1));
+        assert_eq!(
+            (1..20).take_while(|sequence| admits(&alice, withdrawal.clone(), *sequence)).count(),
+            RESERVED_PER_SIGNER
+        );
     }
 }

@@ -78,6 +78,20 @@ impl Driver {
         Self { app: App::open(db.clone()).unwrap(), db, ..*self }
     }
 
+    pub(crate) fn propose(&self, max_tx_bytes: i64, txs: &[Vec<u8>]) -> Vec<Vec<u8>> {
+        let request = request::PrepareProposal {
+            max_tx_bytes,
+            txs: txs.iter().cloned().map(Into::into).collect(),
+            local_last_commit: None,
+            misbehavior: Vec::new(),
+            height: (self.height + 1).try_into().unwrap(),
+            time: time(self.time),
+            next_validators_hash: Default::default(),
+            proposer_address: tendermint::account::Id::new([0; 20]),
+        };
+        self.app.prepare_proposal(request).txs.into_iter().map(Into::into).collect()
+    }
+
     pub(crate) fn finalize(&mut self, at: Timestamp, txs: &[Vec<u8>]) -> response::FinalizeBlock {
         let request = request::FinalizeBlock {
             txs: txs.iter().cloned().map(Into::into).collect(),

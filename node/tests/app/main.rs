@@ -4,4 +4,5 @@
 
 mod driver;
 mod histories;
+mod ordering;
 mod transactions;

@@ -303,23 +303,44 @@ fn the_clients_gas_limit_covers_withdrawing_from_the_largest_wallet() {
             .iter()
             .for_each(|key| state.consent.add_provider(key.address(), "P", start()).unwrap());
     });
-    let alice = account("alice");
-    let scopes = pb::QueryScopesResponse::decode(
-        chain.query("/consent.v1.Query/Scopes", vec![], false).value,
-    )
-    .unwrap();
-    let terms = |scope: pb::Scope| pb::ConsentTerms {
-        scope_id: scope.scope_id,
+    let (alice, bank) = (account("alice"), account("bank"));
+    let scopes = chain.query("/consent.v1.Query/Scopes", vec![], false).value;
+    let mut scopes: Vec<_> = pb::QueryScopesResponse::decode(scopes)
+        .unwrap()
+        .scopes
+        .into_iter()
+        .map(|s| s.scope_id)
+        .collect();
+    for number in scopes.len()..CONSENTS_PER_WALLET {
+        let (provider_address, name) =
+            (bank.address().to_string(), format!("{number:0SLUG_BYTES$}"));
+        scopes.push(format!("provider.{provider_address}.{name}"));
+        let (purpose, description) = ("p".into(), "d".into());
+        chain.send(
+            &bank,
+            &Tx::new(&pb::MsgRegisterScope {
+                provider_address,
+                name,
+                purpose,
+                description,
+                policy_url: String::new(),
+            }),
+        );
+    }
+    scopes.sort_by_key(|scope| scope == "veid.trust_score");
+    let full = |scope: &String| pb::MsgGrantConsent {
         purpose: "p".repeat(PURPOSE_BYTES),
-        expiry: None,
         restrictions: vec!["r".repeat(RESTRICTION_BYTES); RESTRICTIONS],
+        ..grant(&alice, scope)
     };
-    let everything = pb::MsgEnroll {
-        consents: scopes.scopes.into_iter().map(terms).collect(),
-        ..enroll(&alice)
+    let conditions = vec![format!("{}>1", "a".repeat(SLUG_BYTES)); CONDITIONS];
+    let admission = |provider| pb::MsgGrantProvider {
+        conditions: conditions.clone(),
+        ..admit(&alice, &scopes[0], provider)
     };
-    let mut txs = vec![Tx::new(&everything)];
-    txs.extend(providers.iter().map(|provider| Tx::new(&admit(&alice, "veid.basic", provider))));
+    let mut txs = vec![Tx::new(&enroll(&alice)).and(&full(&scopes[0]))];
+    txs.extend(providers.iter().map(|provider| Tx::new(&admission(provider))));
+    txs.extend(scopes.iter().map(|scope| Tx::new(&full(scope))));
     txs.push(Tx::new(&pb::MsgRevokeAllConsents {
         user_address: alice.address().to_string(),
         reason: "r".repeat(REASON_BYTES),
@@ -339,19 +360,7 @@ fn a_derived_key_is_never_proven_absent() {
 
 #[test]
 fn a_proposal_counts_protobuf_framing() {
-    let propose = |max_tx_bytes| {
-        let request = request::PrepareProposal {
-            max_tx_bytes,
-            txs: vec![vec![0; 200].into(), vec![0; 100].into()],
-            local_last_commit: None,
-            misbehavior: Vec::new(),
-            height: 2u32.into(),
-            time: tendermint::Time::unix_epoch(),
-            next_validators_hash: Default::default(),
-            proposer_address: tendermint::account::Id::new([0; 20]),
-        };
-        Driver::new().app.prepare_proposal(request).txs.len()
-    };
+    let propose = |max_bytes| Driver::new().propose(max_bytes, &[vec![0; 200], vec![0; 100]]).len();
     assert_eq!([202, 203, 304, 305].map(propose), [0, 1, 1, 2]);
 }
 

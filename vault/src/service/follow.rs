@@ -131,19 +131,40 @@ impl Vault {
     /// Every record on the chain against every slot: the files may be a restored backup.
     async fn work_in_all(&self, view: &Following) -> Result<Work, Error> {
         let (mut work, height) = (Work::default(), view.tip.height);
-        let unproven = self.with_store(move |store| Ok(store.unproven_by(height))).await?;
-        let mut unfiled: HashSet<_> = unproven.into_iter().collect();
+        // Two devnets that ran the same commands have the same block hashes. So there, an upload
+        // from before a break in following may have been filed on the twin, and is never swept.
+        let is_devnet = view.is_devnet;
+        let unproven = self.with_store(move |store| {
+            if is_devnet {
+                store.exempt_uploads();
+            }
+            Ok(store.unproven_by(height))
+        });
+        let mut unfiled: HashSet<_> = unproven.await?.into_iter().collect();
+        let mut live = Vec::new();
         let request =
             |pagination| pb::QueryPayloadsRequest { user_address: String::new(), pagination };
         let visit = |page: pb::QueryPayloadsResponse| {
             for payload in &page.payloads {
-                payload.key_id.parse().iter().for_each(|id| _ = unfiled.remove(id));
+                if let Ok(id) = payload.key_id.parse() {
+                    unfiled.remove(&id);
+                    live.extend(payload.condemned.is_none().then_some(id));
+                }
                 work.consider(payload);
             }
             page.pagination
         };
         view.node.each_page(height, Vec::new(), request, visit).await?;
         work.doomed.extend(unfiled);
+        let missing = self
+            .with_store(move |store| Ok(live.into_iter().filter(|id| !store.is_live(*id)).count()))
+            .await?;
+        if missing > 0 {
+            tracing::warn!(
+                missing,
+                "the vault lacks keys that are live on the chain; restore a backup, or they will be reported lost"
+            );
+        }
         Ok(work)
     }
 

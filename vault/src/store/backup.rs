@@ -109,7 +109,10 @@ pub(super) fn write_secret(meta: &Meta, secrets: &Secrets, path: &Path) -> Resul
 }
 
 pub(super) fn read_secret(path: &Path) -> Result<(KeyId, Secrets), StoreError> {
-    let text = Zeroizing::new(consent_client::text_file::read(path, 4_096)?);
+    let wrong = || StoreError::NotASecret(path.into());
+    let text = Zeroizing::new(
+        consent_client::text_file::read_from(File::open(path)?, 4_096).map_err(|_| wrong())?,
+    );
     let parse = || {
         let mut words = text.split_whitespace();
         words.next().filter(|word| word.eq_ignore_ascii_case(SECRET_MAGIC))?;
@@ -118,7 +121,7 @@ pub(super) fn read_secret(path: &Path) -> Result<(KeyId, Secrets), StoreError> {
         let mut secrets = cells.collect::<Option<Vec<_>>>()?;
         Some((vault_id, Secrets { current: secrets.pop()?, retiring: secrets.pop() }))
     };
-    parse().ok_or(StoreError::Damaged("exported secret"))
+    parse().ok_or_else(wrong)
 }
 
 struct Hashing<T>(T, Sha256);

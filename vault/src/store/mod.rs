@@ -222,6 +222,11 @@ impl KeyStore {
         self.unproven = self.unproven.split_off(&(height + 1, KeyId::from_bytes([0; 16])));
     }
 
+    /// No upload made so far will be swept.
+    pub(crate) fn exempt_uploads(&mut self) {
+        self.unproven.clear();
+    }
+
     pub(crate) fn followed(&self) -> Option<&Followed> {
         self.meta.followed.as_ref()
     }
@@ -238,7 +243,7 @@ impl KeyStore {
     /// Keys of which that chain has no record are kept.
     pub fn unbind(&mut self) {
         self.meta.followed = None;
-        self.unproven.clear();
+        self.exempt_uploads();
     }
 
     pub(crate) fn slot_count(&self) -> Result<u64, StoreError> {

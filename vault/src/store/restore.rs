@@ -3,8 +3,10 @@
 
 use std::path::Path;
 
-use super::{Followed, KeyStore, Meta, Run, Secrets, Slot, backup, blob_name, slots};
-use crate::{Disk, StoreError};
+use x_consent::KeyId;
+
+use super::{KeyStore, Meta, Run, Secrets, Slot, backup, blob_name, slots};
+use crate::{Disk, StoreError, cipher};
 
 const BATCH_SLOTS: usize = 4_096;
 
@@ -30,11 +32,11 @@ pub fn restore(
     let theirs = backup::read(path, |_, _| Ok(()))?;
     let is_unused = slots::count(&*disk)? == 0;
     let foreign = own_meta.as_ref().is_some_and(|meta| meta.vault_id != theirs.vault_id);
-    if exported_id.is_some_and(|id| id != theirs.vault_id) || (foreign && !is_unused) {
+    if exported_id.map_or(foreign, |id| id != theirs.vault_id) {
         return Err(StoreError::OtherVault);
     }
     // A vault that has never made a key is only a placeholder, and the backup's takes its place.
-    let own = own.filter(|_| !foreign);
+    let own = own.filter(|_| !(foreign && is_unused));
     let openers: Vec<_> = own.iter().chain(&exported).collect();
     if openers.is_empty() {
         return Err(StoreError::NoSecret);
@@ -50,18 +52,36 @@ pub fn restore(
         }
         exported.install(&*disk)?;
     }
-    match own_meta.filter(|_| !foreign) {
-        // The block that it last followed is newer than the backup's, and so the better guard.
-        Some(Meta { followed: Some(_), .. }) if !is_unused => {}
-        _ if is_unused => theirs.save(&*disk)?,
-        _ => {
-            let first_slot = slots::count(&*disk)?;
-            let followed =
-                theirs.followed.clone().map(|followed| Followed { first_slot, ..followed });
-            Meta { followed, ..theirs }.save(&*disk)?;
+    let mut meta = own_meta.filter(|_| !is_unused).unwrap_or(theirs);
+    // Nothing here or in the backup may be swept as unfiled: it could be from before a rebinding.
+    let mut exempt_up_to = |disk: &dyn Disk, first_slot| {
+        meta.followed.iter_mut().for_each(|followed| followed.first_slot = first_slot);
+        meta.save(disk)
+    };
+    exempt_up_to(&*disk, u64::MAX)?;
+    wipe_torn(&*disk)?;
+    let mut store = KeyStore::open(disk)?;
+    let restored = store.merge(path, exported.as_ref())?;
+    exempt_up_to(&*store.disk, store.slot_count()?)?;
+    Ok(restored)
+}
+
+/// A slot torn in both copies may still hold a key that is about to get a second slot, and
+/// destroying that one would leave this.
+fn wipe_torn(disk: &dyn Disk) -> Result<(), StoreError> {
+    for run in Run::all(disk)? {
+        let mut run = run?;
+        for torn in run.slots.iter_mut().filter(|slot| slot.is_none()) {
+            *torn = Some(Slot {
+                id: KeyId::from_bytes(cipher::random()?),
+                epoch: 0,
+                valid_until: 0,
+                wrapped: None,
+            });
         }
+        run.save(disk)?;
     }
-    KeyStore::open(disk)?.merge(path, exported.as_ref())
+    Ok(())
 }
 
 impl KeyStore {

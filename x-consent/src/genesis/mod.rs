@@ -1,6 +1,7 @@
 //! The module's whole state as one value, in and out.
 
 mod validate;
+mod validate_registry;
 
 use std::collections::BTreeMap;
 
@@ -10,7 +11,10 @@ use crate::{
     Address, AuditEntry, Error, Keeper, KeyId, KeyRecord, Params, Roles, StoreRead, StoreWrite,
     Timestamp, Wallet, keys,
     provider::Provider,
-    scope::{Scope, standard_scopes},
+    request::Request,
+    scope::{Cursor, Notice, Scope, standard_scopes},
+    template::Template,
+    types::RequestId,
 };
 
 /// The module's section of a genesis file. The default has the standard scopes and no one in it.
@@ -24,6 +28,11 @@ pub struct Genesis {
     /// The authority and the custodian. By default there is neither.
     pub roles: Roles,
     scopes: Vec<Scope>,
+    notices: Vec<Notice>,
+    cursors: Vec<Cursor>,
+    templates: Vec<Template>,
+    requests: Vec<Request>,
+    last_request: RequestId,
     providers: Vec<Provider>,
     wallets: Vec<Wallet>,
     audit_trails: BTreeMap<Address, Vec<AuditEntry>>,
@@ -36,11 +45,17 @@ struct Hex(#[serde(with = "hex")] Vec<u8>);
 
 impl Default for Genesis {
     fn default() -> Self {
+        let (scopes, notices) = standard_scopes();
         Self {
             exported_at: None,
             params: Params::default(),
             roles: Roles::default(),
-            scopes: standard_scopes(),
+            scopes,
+            notices,
+            cursors: Vec::new(),
+            templates: Vec::new(),
+            requests: Vec::new(),
+            last_request: RequestId::default(),
             providers: Vec::new(),
             wallets: Vec::new(),
             audit_trails: BTreeMap::new(),
@@ -58,13 +73,7 @@ impl Genesis {
         name: &str,
         at: Timestamp,
     ) -> Result<(), Error> {
-        self.providers.push(Provider {
-            address,
-            name: name.parse()?,
-            agreement_hash: self.params.agreement_hash,
-            registered_at: at,
-            suspended: false,
-        });
+        self.providers.push(Provider::new(address, name.parse()?, self.params.agreement_hash, at));
         Ok(())
     }
 }
@@ -85,11 +94,27 @@ impl<S: StoreWrite> Keeper<S> {
         for scope in &genesis.scopes {
             keys::scope(&scope.id).save(store, scope)?;
         }
+        for notice in &genesis.notices {
+            keys::notice(&notice.scope, notice.version).save(store, notice)?;
+        }
+        for cursor in &genesis.cursors {
+            keys::cursor(cursor).save(store, cursor)?;
+        }
+        for template in &genesis.templates {
+            keys::template(&template.name).save(store, template)?;
+        }
+        for request in &genesis.requests {
+            request.save(store)?;
+        }
+        keys::last_request().save(store, &genesis.last_request)?;
         for provider in &genesis.providers {
             keys::provider(provider.address).save(store, provider)?;
         }
         for wallet in &genesis.wallets {
             keys::wallet(wallet.user).save(store, wallet)?;
+            for scope in wallet.active_scopes() {
+                keys::consenting(&scope, wallet.user).save(store, &wallet.user)?;
+            }
             if let Some(at) = wallet.wake_at {
                 keys::wake(at, wallet.user).save(store, &wallet.user)?;
             }
@@ -126,6 +151,11 @@ impl<S: StoreRead> Keeper<S> {
             ciphertexts: ciphertexts.collect::<Result<_, Error>>()?,
             payloads,
             scopes: keys::scopes().all(store)?,
+            notices: keys::notices().all(store)?,
+            cursors: keys::cursors().all(store)?,
+            templates: keys::templates().all(store)?,
+            requests: keys::requests().all(store)?,
+            last_request: keys::last_request().require(store)?,
             providers: keys::providers().all(store)?,
             audit_trails: wallets.iter().map(trail).collect::<Result<_, Error>>()?,
             wallets,

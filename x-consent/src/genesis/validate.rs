@@ -20,9 +20,11 @@ macro_rules! ensure {
     };
 }
 
-struct Defined<'a> {
-    scopes: BTreeMap<&'a ScopeId, &'a Scope>,
-    providers: BTreeMap<&'a Address, &'a Provider>,
+pub(super) use ensure;
+
+pub(super) struct Defined<'a> {
+    pub scopes: BTreeMap<&'a ScopeId, &'a Scope>,
+    pub providers: BTreeMap<&'a Address, &'a Provider>,
 }
 
 impl Genesis {
@@ -38,9 +40,7 @@ impl Genesis {
                 "the genesis time {time} is before the export, at {exported_at}, and would revive expired consents"
             );
         }
-        if let Some(name) = self.params.first_zero() {
-            return Err(format!("the parameter {name} is zero"));
-        }
+        self.params.validate().map_err(|error| error.to_string())?;
         let defined = Defined {
             scopes: by_key("scope", &self.scopes, |scope| &scope.id)?,
             providers: by_key("provider", &self.providers, |provider| &provider.address)?,
@@ -59,9 +59,12 @@ impl Genesis {
                 "the audit trail of {user} does not lead to its wallet's head"
             );
             defined
-                .check_wallet(wallet)
+                .check_wallet(wallet, time)
                 .map_err(|why| format!("in the wallet of {user}, {why}"))?;
         }
+        self.check_notices(&defined, time)?;
+        self.check_templates(&defined)?;
+        self.check_requests(&defined, &wallets)?;
         self.check_payloads(&wallets)
     }
 
@@ -115,6 +118,11 @@ impl Defined<'_> {
             !id.is_empty() && id.bytes().all(allowed),
             "the scope id {id:?} must be lower-case letters, digits, '.', '_' and '-'"
         );
+        let prefix = scope.owner.map(|owner| format!("provider.{owner}."));
+        ensure!(
+            prefix.map_or(!id.starts_with("provider."), |prefix| id.starts_with(&prefix)),
+            "{id} must start with provider.ADDRESS. if, and only if, that provider owns it"
+        );
         for needed in &scope.needs {
             ensure!(
                 self.scopes.get(needed).is_some_and(|needed| needed.needs.is_empty()),
@@ -124,7 +132,7 @@ impl Defined<'_> {
         Ok(())
     }
 
-    fn check_wallet(&self, wallet: &Wallet) -> Result<(), String> {
+    fn check_wallet(&self, wallet: &Wallet, time: Timestamp) -> Result<(), String> {
         wallet.check_size().map_err(|error| error.to_string())?;
         ensure!(
             !wallet.closed || wallet.consents.is_empty(),
@@ -133,7 +141,7 @@ impl Defined<'_> {
         for (id, consent) in &wallet.consents {
             self.check_consent(wallet, id, consent)?;
         }
-        if let Some((due, _)) = wallet.next_due() {
+        if let Some((due, _)) = wallet.next_due(time) {
             ensure!(
                 wallet.wake_at.is_some_and(|wake| wake <= due),
                 "wake_at must be {due} or earlier, or an expiry would go unannounced"
@@ -154,6 +162,10 @@ impl Defined<'_> {
             consent.legal_at.is_some() == scope.special_category,
             "{id} must have a legal_at if, and only if, it is a special category"
         );
+        ensure!(
+            (1..=scope.notice_version).contains(&consent.notice_version),
+            "{id} refers to no notice"
+        );
         if consent.status != Status::Active {
             let unused = consent.grants.is_empty() && consent.verified_by.is_empty();
             ensure!(unused, "{id} has ended and still names providers");
@@ -167,6 +179,10 @@ impl Defined<'_> {
         for provider in consent.grants.keys() {
             ensure!(*provider != wallet.user, "{id} is granted to the subject");
             ensure!(
+                scope.owner.is_none_or(|owner| owner == *provider),
+                "{id} is granted to another than its owner"
+            );
+            ensure!(
                 self.providers.contains_key(provider),
                 "{id} is granted to {provider}, which is not registered"
             );
@@ -175,7 +191,7 @@ impl Defined<'_> {
     }
 }
 
-fn by_key<'a, K: Ord + Display, V>(
+pub(super) fn by_key<'a, K: Ord + Display, V>(
     what: &str,
     items: &'a [V],
     key: impl Fn(&V) -> &K,

@@ -3,10 +3,11 @@
 use super::Edit;
 use crate::{
     Address, Block, Error, Event, Keeper, ScopeId, StoreWrite, Wallet, keys,
-    msg::{Expiry, SettingsUpdate, Terms, TermsUpdate},
+    msg::{Expiry, SettingsUpdate, TemplateChoice, Terms, TermsUpdate},
     scope::Scope,
     types::Reason,
     wallet::{Consent, Settings, Status},
+    warning::Warned,
 };
 
 impl<S: StoreWrite> Keeper<S> {
@@ -26,15 +27,42 @@ impl<S: StoreWrite> Keeper<S> {
         edit.mark_subject_active();
         edit.wallet.settings = settings.applied_to(Settings::default(), block.time)?;
         edit.record_change(Event::new("WalletEnrolled").with_settings(&edit.wallet.settings));
+        self.grant_each(&mut edit, consents)?;
+        Ok(edit)
+    }
 
+    pub(super) fn grant_template(
+        &self,
+        edit: &mut Edit,
+        choice: &TemplateChoice,
+    ) -> Result<(), Error> {
+        let template = self.template(&choice.name)?;
+        if choice.digest.is_some_and(|seen| seen != template.digest()) {
+            return Err(Error::InvalidTemplate(format!(
+                "{} has changed since it was shown",
+                template.name
+            )));
+        }
+        let terms = template.items.into_iter().map(|item| Terms {
+            notice_version: choice
+                .notice_versions
+                .get(item.scope.as_str())
+                .copied()
+                .filter(|seen| *seen != 0),
+            scope: item.scope,
+            purpose: choice.purpose.clone().unwrap_or(item.purpose),
+            expiry: choice.expiry.or(item.duration.map(Expiry::After)),
+            restrictions: item.restrictions,
+        });
+        self.grant_each(edit, &terms.collect::<Vec<_>>())
+    }
+
+    fn grant_each(&self, edit: &mut Edit, consents: &[Terms]) -> Result<(), Error> {
         let consents = consents.iter().map(|terms| Ok((self.scope(&terms.scope)?, terms)));
         let mut consents = consents.collect::<Result<Vec<_>, Error>>()?;
         // A scope that is needed has no needs itself, so this puts it before its dependents.
         consents.sort_by_key(|(scope, _)| !scope.needs.is_empty());
-        for (scope, terms) in consents {
-            edit.grant(scope, terms)?;
-        }
-        Ok(edit)
+        consents.into_iter().try_for_each(|(scope, terms)| edit.grant(scope, terms))
     }
 }
 
@@ -59,6 +87,11 @@ impl Edit {
         if let Some(needs) = unmet.cloned() {
             return Err(Error::DependencyNotMet { scope: scope.id, needs });
         }
+        let (shown, current) =
+            (terms.notice_version.unwrap_or(scope.notice_version), scope.notice_version);
+        if shown > current || scope.outdates(shown).is_some() {
+            return Err(Error::NoticeOutdated { scope: scope.id, shown, current });
+        }
         let mut consent = Consent {
             serial: self.wallet.audit.count + 1,
             status: Status::Active,
@@ -69,13 +102,16 @@ impl Edit {
             legal_at: scope.special_category.then(|| now.saturating_add(self.params.legal_period)),
             dormant_at: now.saturating_add(self.params.dormant_period),
             needs: scope.needs,
+            notice_version: shown,
+            outdated_at: None,
+            warned: Warned::new(now, now),
             grants: Default::default(),
             verified_by: Default::default(),
         };
         let earlier = self.wallet.consents.remove(&scope.id);
         if let Some(active) = earlier.filter(|earlier| earlier.status == Status::Active) {
-            let Consent { serial, grants, verified_by, .. } = active;
-            consent = Consent { serial, grants, verified_by, ..consent };
+            let Consent { serial, warned, grants, verified_by, .. } = active;
+            consent = Consent { serial, warned, grants, verified_by, ..consent };
         }
         self.record_change(Event::on_scope("ConsentGranted", &scope.id).with_terms(&consent));
         self.cancel_erasure(&scope.id);

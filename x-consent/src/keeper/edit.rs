@@ -6,6 +6,7 @@ use crate::{
     deadline::has_come,
     keys,
     payload::{KeyChange, Mark},
+    request::Request,
     wallet::Consent,
 };
 
@@ -15,6 +16,9 @@ pub(super) struct Edit {
     pub params: Params,
     /// What happens to the permanent records, in order.
     pub key_changes: Vec<KeyChange>,
+    /// Requests that are no longer pending.
+    pub ended_requests: Vec<Request>,
+    was_active: Vec<ScopeId>,
     block: Block,
     actor: Option<Address>,
     /// A wallet leaves its enrollment at version 1, however many consents that carries.
@@ -26,8 +30,10 @@ pub(super) struct Edit {
 
 impl Edit {
     pub(super) fn new(block: Block, params: Params, wallet: Wallet) -> Self {
-        let (key_changes, entries, events) = Default::default();
+        let (key_changes, ended_requests, entries, events) = Default::default();
         Self {
+            was_active: wallet.active_scopes(),
+            ended_requests,
             wallet,
             params,
             key_changes,
@@ -64,6 +70,10 @@ impl Edit {
     /// Names who causes the entries from here on. Until then, time does.
     pub(super) fn act_as(&mut self, actor: Address) {
         self.actor = Some(actor);
+    }
+
+    pub(super) fn actor(&self) -> Option<Address> {
+        self.actor
     }
 
     pub(super) fn mark_subject_active(&mut self) {
@@ -108,6 +118,9 @@ impl Edit {
     /// Emits an event about the wallet, with no audit entry.
     pub(super) fn announce(&mut self, mut event: Event) {
         event.attributes.insert(0, ("user_address".to_owned(), self.wallet.user.to_string()));
+        event
+            .attributes
+            .extend(self.actor.map(|actor| ("actor_address".to_owned(), actor.to_string())));
         self.events.push(event);
     }
 
@@ -115,7 +128,8 @@ impl Edit {
         self.wallet.check_size()?;
         let user = self.wallet.user;
         let queued = self.wallet.wake_at;
-        let due = self.wallet.next_due().map(|(at, _)| at);
+        self.wallet.rearm_warnings(self.now());
+        let due = self.wallet.next_due(self.now()).map(|(at, _)| at);
         self.wallet.wake_at = match queued {
             Some(at) if self.keep_wake && !has_come(at, self.now()) => due.map(|due| due.min(at)),
             _ => due,
@@ -127,6 +141,16 @@ impl Edit {
             if let Some(at) = self.wallet.wake_at {
                 keys::wake(at, user).save(store, &user)?;
             }
+        }
+        let is_active = self.wallet.active_scopes();
+        for scope in self.was_active.iter().filter(|scope| !is_active.contains(scope)) {
+            keys::consenting(scope, user).delete(store)?;
+        }
+        for scope in is_active.iter().filter(|scope| !self.was_active.contains(scope)) {
+            keys::consenting(scope, user).save(store, &user)?;
+        }
+        for request in &self.ended_requests {
+            request.delete(store)?;
         }
         for entry in &self.entries {
             keys::audit_entry(user, entry.sequence).save(store, entry)?;

@@ -24,6 +24,7 @@ impl Edit {
         self.doom(Trigger::Closure, |_| true);
         self.revoke_where(&Reason::known("closure"), |_, _| true);
         self.wallet.consents.clear();
+        self.wallet.delegates.clear();
         self.wallet.settings = Settings::default();
         self.wallet.closed = true;
         self.record_change(Event::new("WalletClosed").with("closed_at", self.now()));

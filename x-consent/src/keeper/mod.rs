@@ -2,11 +2,15 @@
 
 mod authority;
 mod consents;
+mod delegates;
 mod edit;
 mod erasure;
 mod expiry;
 mod payloads;
 mod providers;
+mod requests;
+mod scopes;
+mod sweep;
 
 use edit::Edit;
 
@@ -14,7 +18,10 @@ use crate::{
     Address, Error, Event, Msg, Params, Roles, ScopeId, StoreRead, StoreWrite, Timestamp, Wallet,
     keys,
     msg::{Action, Change},
+    provider::Provider,
     scope::Scope,
+    template::Template,
+    types::excerpt,
 };
 
 /// The block being executed or queried. Its time is the only clock that the module knows.
@@ -65,7 +72,38 @@ impl<S: StoreRead> Keeper<S> {
 
     /// A wallet, open or closed.
     pub(crate) fn any_wallet(&self, user: Address) -> Result<Wallet, Error> {
-        keys::wallet(user).load(&self.store)?.ok_or(Error::WalletNotFound(user))
+        self.revised(keys::wallet(user).load(&self.store)?.ok_or(Error::WalletNotFound(user))?)
+    }
+
+    pub(crate) fn revised(&self, mut wallet: Wallet) -> Result<Wallet, Error> {
+        for id in wallet.active_scopes() {
+            wallet.apply_revisions(&keys::scope(&id).require(&self.store)?);
+        }
+        Ok(wallet)
+    }
+
+    pub(crate) fn provider(&self, address: Address) -> Result<Provider, Error> {
+        keys::provider(address).load(&self.store)?.ok_or(Error::ProviderNotRegistered(address))
+    }
+
+    pub(crate) fn template(&self, name: &str) -> Result<Template, Error> {
+        let key = name.parse().ok().map(|name| keys::template(&name));
+        let template = key.map(|key| key.load(&self.store)).transpose()?.flatten();
+        template.ok_or_else(|| Error::TemplateNotFound(excerpt(name)))
+    }
+
+    /// Whether `msg` is a withdrawal that its signer has the right to make. A host may keep room
+    /// in its mempool for those.
+    pub fn may_withdraw(&self, block: Block, msg: &Msg) -> Result<bool, Error> {
+        let Some(party) = msg.withdraws() else { return Ok(false) };
+        let wallet = keys::wallet(party).load(&self.store)?.filter(|wallet| !wallet.closed);
+        Ok(match msg.action {
+            Action::Order(_) => self.roles()?.authority == Some(msg.signer()),
+            Action::OnBehalf { .. } => {
+                wallet.is_some_and(|wallet| wallet.has_delegate(msg.signer(), block.time))
+            }
+            _ => wallet.is_some(),
+        })
     }
 
     /// Row 2 of the gate.
@@ -84,7 +122,22 @@ impl<S: StoreWrite> Keeper<S> {
             Action::Enroll { settings, consents } => {
                 self.enroll(block, signer, *settings, consents)?
             }
-            Action::Change(change) => self.change(block, signer, change)?,
+            Action::Change(change) => self.own_change(block, signer, change)?,
+            Action::OnBehalf { user, change } => {
+                self.change_on_behalf(block, signer, *user, change)?
+            }
+            Action::RequestAccess(ask) => return self.request_access(block, signer, ask),
+            Action::RegisterScope { name, description, notice, policy_url } => {
+                return self.register_scope(
+                    block,
+                    signer,
+                    name,
+                    description,
+                    notice,
+                    policy_url.as_ref(),
+                );
+            }
+            Action::ReviseNotice(revision) => return self.revise_notice(block, signer, revision),
             Action::Expire { user, scope } => self.expire(block, *user, scope)?,
             Action::Share(share) => self.share(block, share)?,
             Action::ConfirmErasure { key_id, destruction } => {
@@ -105,11 +158,20 @@ impl<S: StoreWrite> Keeper<S> {
         Ok(edit)
     }
 
-    fn change(&self, block: Block, user: Address, change: &Change) -> Result<Edit, Error> {
+    fn own_change(&self, block: Block, user: Address, change: &Change) -> Result<Edit, Error> {
         let mut edit = self.open(block, self.wallet(user)?)?;
         edit.act_as(user);
         edit.mark_subject_active();
         let settled = edit.event_count();
+        self.apply(&mut edit, change)?;
+        if edit.event_count() == settled {
+            // The inactive deadline has moved all the same, and indexers need to know.
+            edit.announce(Event::new("SubjectActive"));
+        }
+        Ok(edit)
+    }
+
+    fn apply(&self, edit: &mut Edit, change: &Change) -> Result<(), Error> {
         match change {
             Change::Settings(update) => edit.update_settings(*update)?,
             Change::Grant(terms) => edit.grant(self.scope(&terms.scope)?, terms)?,
@@ -117,19 +179,19 @@ impl<S: StoreWrite> Keeper<S> {
             Change::Refresh { scope, expiry } => edit.refresh(&self.scope(scope)?.id, *expiry)?,
             Change::Revoke { scope, reason } => edit.revoke(&self.scope(scope)?.id, reason)?,
             Change::RevokeAll { reason } => edit.revoke_where(reason, |_, _| true),
-            Change::GrantProvider(terms) => self.grant_provider(&mut edit, terms)?,
+            Change::GrantProvider(terms) => self.grant_provider(edit, terms)?,
             Change::RevokeProvider { scope, provider } => {
                 edit.revoke_provider(&self.scope(scope)?.id, *provider);
             }
-            Change::StorePayload(upload) => self.store_payload(&mut edit, upload)?,
+            Change::StorePayload(upload) => self.store_payload(edit, upload)?,
             Change::Erase(Some(scope)) => edit.erase(&self.scope(scope)?.id)?,
             Change::Erase(None) => edit.erase_all(),
             Change::Close => edit.close(),
+            Change::GrantTemplate(choice) => self.grant_template(edit, choice)?,
+            Change::Reject { request, reason } => self.reject(edit, *request, reason)?,
+            Change::Delegate { delegate, expiry } => self.delegate(edit, *delegate, *expiry)?,
+            Change::Undelegate(delegate) => edit.undelegate(*delegate),
         }
-        if edit.event_count() == settled {
-            // The inactive deadline has moved all the same, and indexers need to know.
-            edit.announce(Event::new("SubjectActive"));
-        }
-        Ok(edit)
+        Ok(())
     }
 }

@@ -5,9 +5,10 @@ use crate::{
     Address, Block, Digest, Error, Event, Keeper, KeyId, ScopeId, StoreWrite,
     gate::{Share, ShareKind},
     keys,
-    msg::{Expiry, GrantTerms},
+    msg::{Expiry, GrantTerms, Target},
     payload::RELEASE_WINDOW,
     provider::Provider,
+    scope::Scope,
     types::Label,
     wallet::Grant,
 };
@@ -27,40 +28,83 @@ impl<S: StoreWrite> Keeper<S> {
         if agreement_hash != current {
             return Err(Error::AgreementMismatch(current));
         }
-        let provider = Provider {
-            address,
-            name: name.clone(),
-            agreement_hash,
-            registered_at: block.time,
-            suspended: false,
-        };
+        let provider = Provider::new(address, name.clone(), agreement_hash, block.time);
         keys::provider(address).save(&mut self.store, &provider)?;
         let event = Event::new("ProviderRegistered").with("provider_address", address);
         Ok(vec![event.with("name", name).with("agreement_hash", agreement_hash)])
     }
 
+    /// A provider that this scope of this wallet could be granted to, by whoever is acting.
+    pub(super) fn grantee(
+        &self,
+        edit: &Edit,
+        scope: &Scope,
+        provider: Address,
+    ) -> Result<Provider, Error> {
+        let by_delegate = edit.actor().is_some_and(|actor| actor != edit.wallet.user);
+        let refusals = [
+            (provider == edit.wallet.user, "no one can grant to themselves"),
+            (
+                by_delegate && edit.wallet.has_delegate(provider, edit.now()),
+                "only the subject can grant to a delegate",
+            ),
+            (
+                scope.owner.is_some_and(|owner| owner != provider),
+                "a custom scope is for its own provider alone",
+            ),
+        ];
+        match refusals.into_iter().find(|(is_so, _)| *is_so) {
+            Some((_, why)) => Err(Error::InvalidProvider(why)),
+            None => self.provider(provider),
+        }
+    }
+
     pub(super) fn grant_provider(&self, edit: &mut Edit, terms: &GrantTerms) -> Result<(), Error> {
-        let (now, user, provider) = (edit.now(), edit.wallet.user, terms.provider);
-        let consent = edit.live_consent(&self.scope(&terms.scope)?.id)?;
-        if provider == user {
-            return Err(Error::SelfGrant);
-        }
-        if keys::provider(provider).load(&self.store)?.is_none() {
-            return Err(Error::ProviderNotRegistered(provider));
-        }
+        let (scope, provider, request) = match &terms.target {
+            Target::Named { scope, provider } => (self.scope(scope)?, *provider, None),
+            Target::Requested { request, scope, provider } => {
+                let request = self.answer(edit, *request)?;
+                if scope.as_ref().is_some_and(|s| *s != request.scope)
+                    || provider.is_some_and(|p| p != request.provider)
+                {
+                    return Err(Error::InvalidRequest(format!(
+                        "{} is for another scope or provider",
+                        request.id
+                    )));
+                }
+                (self.scope(&request.scope)?, request.provider, Some(request))
+            }
+        };
+        edit.live_consent(&scope.id)?;
+        self.grantee(edit, &scope, provider)?;
+
+        let (now, consent) = (edit.now(), edit.live_consent(&scope.id)?);
+        let asked = request.as_ref();
         let grant = Grant {
-            purpose: terms.purpose.as_ref().unwrap_or(&consent.purpose).clone(),
+            purpose: terms
+                .purpose
+                .as_ref()
+                .or(asked.map(|r| &r.purpose))
+                .unwrap_or(&consent.purpose)
+                .clone(),
             granted_at: now,
-            expires_at: Expiry::resolve(terms.expiry, None, now)?,
+            expires_at: Expiry::resolve(
+                terms.expiry.or(asked.and_then(|r| r.duration).map(Expiry::After)),
+                None,
+                now,
+            )?,
             accesses: 0,
             max_accesses: terms.max_accesses,
+            conditions: terms.conditions.clone(),
             release: consent.grants.get(&provider).and_then(|earlier| earlier.release),
         };
-        let event = Event::on_grant("ProviderGranted", &terms.scope, provider)
+        let event = Event::on_grant("ProviderGranted", &scope.id, provider)
             .with("purpose", &grant.purpose)
             .with("granted_at", now)
             .with_optional("expires_at", grant.expires_at)
-            .with_optional("max_accesses", grant.max_accesses);
+            .with_optional("max_accesses", grant.max_accesses)
+            .with_lines("conditions", &grant.conditions)
+            .with_optional("request_id", asked.map(|request| request.id));
         consent.grants.insert(provider, grant);
         edit.record_change(event);
         Ok(())

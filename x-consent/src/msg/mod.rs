@@ -1,15 +1,24 @@
 //! Messages in their validated form. Everything that needs no state is checked on the way in.
 
+mod parts;
+mod priority;
 mod wire;
 
-pub(crate) use wire::unless_empty;
+use std::collections::BTreeMap;
+
+use consent_proto::v1 as pb;
+pub(crate) use parts::unless_empty;
 
 use crate::{
     Address, Digest, Error, KeyId, Period, ScopeId, Timestamp,
     deadline::has_come,
     gate::Share,
     payload::Destruction,
-    types::{Label, Purpose, Reason, Restrictions},
+    template::Template,
+    types::{
+        Condition, Decimal, Description, Label, NoticeText, PolicyUrl, Purpose, Reason, RequestId,
+        Restrictions, Slug,
+    },
     wallet::Settings,
 };
 
@@ -35,6 +44,19 @@ pub(crate) enum Action {
     },
     /// A change to the signer's own wallet.
     Change(Change),
+    /// A change to another's, by their delegate.
+    OnBehalf {
+        user: Address,
+        change: Change,
+    },
+    RequestAccess(Ask),
+    RegisterScope {
+        name: Slug,
+        description: Description,
+        notice: NoticeText,
+        policy_url: Option<PolicyUrl>,
+    },
+    ReviseNotice(Revision),
     Expire {
         user: Address,
         scope: ScopeId,
@@ -77,12 +99,41 @@ pub(crate) enum Change {
     /// `None` erases every scope.
     Erase(Option<ScopeId>),
     Close,
+    GrantTemplate(TemplateChoice),
+    Reject {
+        request: RequestId,
+        reason: Reason,
+    },
+    Delegate {
+        delegate: Address,
+        expiry: Option<Expiry>,
+    },
+    Undelegate(Address),
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum Order {
     PlaceHold(Hold),
     ReleaseHold(Hold),
+    UpdateParams(pb::Params),
+    /// One with no items is removed.
+    SetTemplate(Template),
+    /// `None` removes an attribute.
+    SetAttributes {
+        provider: Address,
+        attributes: BTreeMap<Slug, Option<Decimal>>,
+    },
+    SetSuspended {
+        provider: Address,
+        suspended: bool,
+        reason: Reason,
+    },
+    /// `None` revokes every scope.
+    Revoke {
+        user: Address,
+        scope: Option<ScopeId>,
+        reason: Reason,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -110,6 +161,8 @@ pub(crate) struct Terms {
     pub purpose: Purpose,
     pub expiry: Option<Expiry>,
     pub restrictions: Restrictions,
+    /// The notice that the subject was shown, if the message says.
+    pub notice_version: Option<u32>,
 }
 
 #[derive(Clone, Debug)]
@@ -122,11 +175,50 @@ pub(crate) struct TermsUpdate {
 
 #[derive(Clone, Debug)]
 pub(crate) struct GrantTerms {
-    pub scope: ScopeId,
-    pub provider: Address,
+    pub target: Target,
+    pub conditions: Vec<Condition>,
     pub purpose: Option<Purpose>,
     pub expiry: Option<Expiry>,
     pub max_accesses: Option<u64>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Target {
+    Named {
+        scope: ScopeId,
+        provider: Address,
+    },
+    /// A scope or a provider that is named too must be the request's.
+    Requested {
+        request: RequestId,
+        scope: Option<ScopeId>,
+        provider: Option<Address>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Ask {
+    pub user: Address,
+    pub scope: ScopeId,
+    pub purpose: Purpose,
+    pub duration: Option<Period>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Revision {
+    pub scope: ScopeId,
+    pub text: NoticeText,
+    pub policy_url: Option<PolicyUrl>,
+    pub material: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct TemplateChoice {
+    pub name: String,
+    pub digest: Option<Digest>,
+    pub purpose: Option<Purpose>,
+    pub expiry: Option<Expiry>,
+    pub notice_versions: BTreeMap<String, u32>,
 }
 
 #[derive(Clone, Copy, Debug)]

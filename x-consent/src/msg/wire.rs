@@ -1,20 +1,10 @@
 //! From protobuf to validated messages.
 
-use std::{collections::BTreeSet, str::FromStr};
-
-use consent_proto::v1::{self as pb, expiry::When};
+use consent_proto::v1 as pb;
 use prost::{Message, Name};
 
-use super::{
-    Action, Change, Expiry, GrantTerms, Hold, Msg, Order, SettingsUpdate, Terms, TermsUpdate,
-    Upload,
-};
-use crate::{
-    Digest, Error, Period, ScopeId, Timestamp,
-    gate::{Share, ShareKind},
-    payload::{self, Destruction},
-    types::excerpt,
-};
+use super::{Action, Ask, Change, Msg, Order, Revision, TemplateChoice, TermsUpdate, parts::*};
+use crate::{Error, gate::Share, types::excerpt};
 
 /// Lists each message once: its type, its signer's field, and how the rest becomes an [`Action`].
 macro_rules! messages {
@@ -50,6 +40,7 @@ messages! {
         purpose: m.purpose,
         expiry: m.expiry,
         restrictions: m.restrictions,
+        notice_version: m.notice_version,
     })?));
     MsgModifyConsent, user_address, |m| Action::Change(Change::Modify(TermsUpdate {
         scope: m.scope_id.parse()?,
@@ -72,13 +63,7 @@ messages! {
         user: m.user_address.parse()?,
         scope: m.scope_id.parse()?,
     };
-    MsgGrantProvider, user_address, |m| Action::Change(Change::GrantProvider(GrantTerms {
-        scope: m.scope_id.parse()?,
-        provider: m.provider_address.parse()?,
-        purpose: unless_empty(&m.purpose)?,
-        expiry: expiry(m.expiry)?,
-        max_accesses: max_accesses(m.max_accesses)?,
-    }));
+    MsgGrantProvider, user_address, |m| Action::Change(Change::GrantProvider(m.try_into()?));
     MsgRevokeProvider, user_address, |m| Action::Change(Change::RevokeProvider {
         scope: m.scope_id.parse()?,
         provider: m.provider_address.parse()?,
@@ -110,140 +95,71 @@ messages! {
     MsgReleaseHold, authority, |m| Action::Order(Order::ReleaseHold(
         hold(&m.user_address, &m.scope_id, &m.reason)?,
     ));
-}
-
-impl TryFrom<pb::MsgStorePayload> for Upload {
-    type Error = Error;
-
-    fn try_from(wire: pb::MsgStorePayload) -> Result<Self, Error> {
-        use pb::msg_store_payload::Content;
-        let (ciphertext_hash, ciphertext_bytes, ciphertext) = match wire.content {
-            Some(Content::Ciphertext(bytes)) => {
-                (Digest::of(&bytes), bytes.len() as u64, Some(bytes))
-            }
-            Some(Content::OffChain(kept)) => {
-                (kept.ciphertext_hash.parse()?, kept.ciphertext_bytes, None)
-            }
-            None => return Err(Error::InvalidRequest("the payload has no ciphertext".into())),
-        };
-        payload::check_ciphertext_size(ciphertext_bytes, ciphertext.is_none())?;
-        Ok(Self {
-            scope: wire.scope_id.parse()?,
-            key_id: wire.key_id.parse()?,
-            ciphertext_hash,
-            ciphertext_bytes,
-            ciphertext,
-            valid_until: wire.valid_until,
-            signature: wire.signature,
-        })
-    }
-}
-
-impl TryFrom<pb::Destruction> for Destruction {
-    type Error = Error;
-
-    fn try_from(pb::Destruction { lost, epoch, tool }: pb::Destruction) -> Result<Self, Error> {
-        Ok(Self { lost, epoch, tool: tool.parse()? })
-    }
-}
-
-impl TryFrom<&pb::QueryCheckRequest> for Share {
-    type Error = Error;
-
-    fn try_from(wire: &pb::QueryCheckRequest) -> Result<Self, Error> {
-        let kind = match pb::ShareKind::try_from(wire.kind) {
-            Ok(pb::ShareKind::Unspecified | pb::ShareKind::Data) => ShareKind::Data,
-            Ok(pb::ShareKind::Verification) => ShareKind::Verification,
-            Ok(pb::ShareKind::DerivedFeatures) => ShareKind::DerivedFeatures,
-            Err(_) => {
-                return Err(Error::InvalidRequest(format!("{} is no kind of share", wire.kind)));
-            }
-        };
-        Ok(Self {
-            provider: wire.provider_address.parse()?,
-            user: wire.user_address.parse()?,
-            scope: wire.scope_id.parse()?,
-            kind,
-            purpose: unless_empty(&wire.purpose)?,
-        })
-    }
-}
-
-impl From<Timestamp> for pb::Expiry {
-    fn from(at: Timestamp) -> Self {
-        Self { when: Some(When::At(at.into())) }
-    }
-}
-
-impl From<Period> for pb::Expiry {
-    fn from(after: Period) -> Self {
-        Self { when: Some(When::After(after.into())) }
-    }
-}
-
-pub(crate) fn unless_empty<T: FromStr>(text: &str) -> Result<Option<T>, T::Err> {
-    (!text.is_empty()).then(|| text.parse()).transpose()
-}
-
-fn expiry(wire: Option<pb::Expiry>) -> Result<Option<Expiry>, Error> {
-    let Some(wire) = wire else { return Ok(None) };
-    let expiry = match wire.when {
-        Some(When::At(at)) => at.try_into().map(Expiry::At),
-        Some(When::After(period)) => period.try_into().map(Expiry::After),
-        Some(When::Never(true)) => Ok(Expiry::Never),
-        // Reading this as "never" would turn a client's slip into a consent with no end.
-        Some(When::Never(false)) | None => {
-            return Err(Error::InvalidExpiry("it must set one of at, after and never".into()));
-        }
+    MsgRequestAccess, provider_address, |m| Action::RequestAccess(Ask {
+        user: m.user_address.parse()?,
+        scope: m.scope_id.parse()?,
+        purpose: m.purpose.parse()?,
+        duration: m.duration.map(duration).transpose()?,
+    });
+    MsgRejectRequest, user_address, |m| Action::Change(Change::Reject {
+        request: m.request_id.parse()?,
+        reason: m.reason.parse()?,
+    });
+    MsgGrantTemplate, user_address, |m| Action::Change(Change::GrantTemplate(TemplateChoice {
+        name: m.name,
+        digest: unless_empty(&m.digest)?,
+        purpose: unless_empty(&m.purpose)?,
+        expiry: expiry(m.expiry)?,
+        notice_versions: m.notice_versions,
+    }));
+    MsgDelegate, user_address, |m| Action::Change(Change::Delegate {
+        delegate: m.delegate_address.parse()?,
+        expiry: expiry(m.expiry)?,
+    });
+    MsgUndelegate, user_address, |m| Action::Change(Change::Undelegate(m.delegate_address.parse()?));
+    MsgActOnBehalf, delegate_address, |m| on_behalf(&m.message.unwrap_or_default())?;
+    MsgRegisterScope, provider_address, |m| Action::RegisterScope {
+        name: m.name.parse()?,
+        description: m.description.parse()?,
+        notice: purpose_as_notice(&m.purpose)?,
+        policy_url: unless_empty(&m.policy_url)?,
     };
-    expiry.map(Some).map_err(|error| Error::InvalidExpiry(error.to_string()))
+    MsgReviseNotice, signer, |m| Action::ReviseNotice(Revision {
+        scope: m.scope_id.parse()?,
+        text: m.text.parse()?,
+        policy_url: unless_empty(&m.policy_url)?,
+        material: m.material,
+    });
+    MsgUpdateParams, authority, |m| Action::Order(Order::UpdateParams(m.params.unwrap_or_default()));
+    MsgSetTemplate, authority, |m| Action::Order(Order::SetTemplate(template(&m.name, m.consents)?));
+    MsgSetProviderAttributes, authority, |m| Action::Order(Order::SetAttributes {
+        provider: m.provider_address.parse()?,
+        attributes: attributes(&m.attributes)?,
+    });
+    MsgSuspendProvider, authority, |m| Action::Order(Order::SetSuspended {
+        provider: m.provider_address.parse()?,
+        suspended: true,
+        reason: m.reason.parse()?,
+    });
+    MsgReinstateProvider, authority, |m| Action::Order(Order::SetSuspended {
+        provider: m.provider_address.parse()?,
+        suspended: false,
+        reason: m.reason.parse()?,
+    });
+    MsgRevokeByOrder, authority, |m| Action::Order(Order::Revoke {
+        user: m.user_address.parse()?,
+        scope: one_or_all(&m.scope_id, m.all)?,
+        reason: stated_reason(&m.reason)?,
+    });
 }
 
-fn settings(wire: Option<pb::SettingsUpdate>) -> Result<SettingsUpdate, Error> {
-    let wire = wire.unwrap_or_default();
-    Ok(SettingsUpdate {
-        share_with_providers: wire.share_with_providers,
-        share_for_verification: wire.share_for_verification,
-        allow_re_verification: wire.allow_re_verification,
-        allow_derived_feature_sharing: wire.allow_derived_feature_sharing,
-        global_expiry: expiry(wire.global_expiry)?,
-    })
-}
-
-fn terms(wire: pb::ConsentTerms) -> Result<Terms, Error> {
-    Ok(Terms {
-        scope: wire.scope_id.parse()?,
-        purpose: wire.purpose.parse()?,
-        expiry: expiry(wire.expiry)?,
-        restrictions: wire.restrictions.try_into()?,
-    })
-}
-
-fn distinct_terms(wire: Vec<pb::ConsentTerms>) -> Result<Vec<Terms>, Error> {
-    let mut seen = BTreeSet::new();
-    if let Some(twice) = wire.iter().find(|terms| !seen.insert(&terms.scope_id)) {
-        let scope = excerpt(&twice.scope_id);
-        return Err(Error::InvalidRequest(format!("the scope {scope} is listed twice")));
+fn on_behalf(inner: &prost_types::Any) -> Result<Action, Error> {
+    // Checked before decoding, so that no nesting can exhaust the stack.
+    let is_nested = inner.type_url == pb::MsgActOnBehalf::type_url();
+    match (!is_nested).then(|| Msg::decode(&inner.type_url, &inner.value)).transpose()? {
+        Some(Msg { signer: user, action: Action::Change(change) }) if change.is_delegable() => {
+            Ok(Action::OnBehalf { user, change })
+        }
+        _ => Err(Error::Unauthorized("the account itself, and no delegate,")),
     }
-    wire.into_iter().map(terms).collect()
-}
-
-fn max_accesses(wire: Option<u64>) -> Result<Option<u64>, Error> {
-    match wire {
-        Some(0) => Err(Error::InvalidRequest("max_accesses must be at least 1".into())),
-        other => Ok(other),
-    }
-}
-
-/// A scope id that a client forgot must not erase everything.
-fn one_or_all(scope: &str, all: bool) -> Result<Option<ScopeId>, Error> {
-    match (all, scope) {
-        (false, _) => scope.parse().map(Some),
-        (true, "") => Ok(None),
-        (true, _) => Err(Error::InvalidRequest("name one scope or all, not both".into())),
-    }
-}
-
-fn hold(user: &str, scope: &str, reason: &str) -> Result<Hold, Error> {
-    Ok(Hold { user: user.parse()?, scope: unless_empty(scope)?, reason: reason.parse()? })
 }

@@ -1,13 +1,15 @@
 //! The `consent.v1.Query` service.
 
+mod explain;
 mod page;
 mod payloads;
+mod registry;
 
 use consent_proto::{QueryRequest, v1 as pb};
 use prost::Message;
 
 use crate::{
-    Address, Block, Error, Keeper, StoreRead, Timestamp, Wallet, gate::Share, keys, types::excerpt,
+    Block, Error, Keeper, StoreRead, Timestamp, Wallet, gate::Share, keys, types::excerpt,
 };
 
 impl<S: StoreRead> Keeper<S> {
@@ -31,7 +33,10 @@ impl<S: StoreRead> Keeper<S> {
                 Ok(pb::QueryConsentResponse { consent: Some(consent) })
             }),
             pb::QueryWalletsRequest::PATH => serve(request, |r: pb::QueryWalletsRequest| {
-                let open = |wallet: Wallet| Ok((!wallet.closed).then(|| wallet.view(block.time)));
+                let open = |wallet: Wallet| {
+                    let wallet = self.revised(wallet)?;
+                    Ok((!wallet.closed).then(|| wallet.view(block.time)))
+                };
                 let (wallets, pagination) =
                     self.sparse_page(keys::wallets(), r.pagination, open)?;
                 Ok(pb::QueryWalletsResponse { wallets, pagination })
@@ -48,9 +53,7 @@ impl<S: StoreRead> Keeper<S> {
                 Ok(pb::QueryScopesResponse { scopes, pagination })
             }),
             pb::QueryProviderRequest::PATH => serve(request, |r: pb::QueryProviderRequest| {
-                let address: Address = r.provider_address.parse()?;
-                let provider = keys::provider(address).load(&self.store)?;
-                let provider = provider.ok_or(Error::ProviderNotRegistered(address))?;
+                let provider = self.provider(r.provider_address.parse()?)?;
                 Ok(pb::QueryProviderResponse { provider: Some(provider.into()) })
             }),
             pb::QueryProvidersRequest::PATH => serve(request, |r: pb::QueryProvidersRequest| {
@@ -72,6 +75,17 @@ impl<S: StoreRead> Keeper<S> {
             pb::QueryPayloadsRequest::PATH => serve(request, |r| self.payloads(block, r)),
             pb::QueryErasuresRequest::PATH => serve(request, |r| self.erasures(block, r)),
             pb::QueryReleaseRequest::PATH => serve(request, |r| self.release(block, &r)),
+            pb::QueryScopeRequest::PATH => serve(request, |r| self.scope_and_notice(&r)),
+            pb::QueryRequestRequest::PATH => serve(request, |r| self.one_request(block, &r)),
+            pb::QueryRequestsRequest::PATH => serve(request, |r| self.requests(block, r)),
+            pb::QueryTemplateRequest::PATH => serve(request, |r: pb::QueryTemplateRequest| {
+                Ok(pb::QueryTemplateResponse { template: Some(self.template(&r.name)?.into()) })
+            }),
+            pb::QueryTemplatesRequest::PATH => serve(request, |r: pb::QueryTemplatesRequest| {
+                let (templates, pagination) =
+                    self.page(keys::templates(), r.pagination, |t| Ok(t.into()))?;
+                Ok(pb::QueryTemplatesResponse { templates, pagination })
+            }),
             _ => Err(Error::UnknownRequest(excerpt(path))),
         }
     }
@@ -96,6 +110,7 @@ impl<S: StoreRead> Keeper<S> {
         let mut answer = pb::QueryCheckResponse {
             height: block.height,
             time: Some(now.into()),
+            rules: self.explain(&share, now)?,
             ..Default::default()
         };
         match verdict {

@@ -70,6 +70,11 @@ impl Digest {
     pub fn of(bytes: impl AsRef<[u8]>) -> Self {
         Self(Sha256::digest(bytes).into())
     }
+
+    pub(crate) fn of_borsh(value: &impl BorshSerialize) -> Self {
+        #[expect(clippy::expect_used, reason = "Borsh fails only on 4 GiB strings and on NaN")]
+        Self::of(borsh::to_vec(value).expect("the value is encodable"))
+    }
 }
 
 impl PublicKey {

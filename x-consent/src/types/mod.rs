@@ -2,15 +2,21 @@
 
 mod address;
 mod bytes;
+mod condition;
 mod period;
+mod request_id;
 mod text;
 mod timestamp;
 
 pub use address::Address;
 pub use bytes::{Digest, KeyId, PublicKey};
+pub(crate) use condition::{Condition, Decimal};
 pub use period::Period;
+pub(crate) use request_id::RequestId;
 pub use text::ScopeId;
-pub(crate) use text::{Label, Purpose, Reason, Restrictions, excerpt};
+pub(crate) use text::{
+    Description, Label, NoticeText, PolicyUrl, Purpose, Reason, Restrictions, Slug, excerpt,
+};
 pub use timestamp::Timestamp;
 
 /// Gives a type the JSON form of its `Display` and `FromStr`, and the same text for `Debug`.

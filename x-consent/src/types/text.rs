@@ -3,7 +3,7 @@ use std::{fmt, str::FromStr};
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, limits};
+use crate::{Error, error::at_most, limits};
 
 /// Declares a string that has passed `$check`.
 macro_rules! checked_text {
@@ -55,6 +55,47 @@ checked_text! {
     |text| is_one_line("name", text, limits::NAME_BYTES)
 }
 
+checked_text! {
+    /// The name of a custom scope, a template or an attribute.
+    pub(crate) Slug,
+    |text| {
+        let allowed = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_' | b'-');
+        if text.is_empty() || !text.bytes().all(allowed) {
+            let rule = "must be lower-case letters, digits, '_' and '-'";
+            return Err(Error::InvalidRequest(format!("the name {} {rule}", excerpt(text))));
+        }
+        fits("name", text, limits::SLUG_BYTES)
+    }
+}
+
+checked_text! {
+    /// The data that a scope covers.
+    pub(crate) Description,
+    |text| is_one_line("description", text, limits::LINE_BYTES)
+}
+
+checked_text! {
+    /// What a subject is told about a scope.
+    pub(crate) NoticeText,
+    |text| if is_blank(text) {
+        Err(Error::InvalidRequest("a notice must not be blank".into()))
+    } else {
+        fits("notice", text, limits::NOTICE_BYTES)
+    }
+}
+
+checked_text! {
+    /// A link to a policy. It can only be to the web, so that a page may safely show it as one.
+    pub(crate) PolicyUrl,
+    |text| {
+        let rest = text.strip_prefix("https://").or_else(|| text.strip_prefix("http://"));
+        if !rest.is_some_and(|rest| !rest.is_empty() && rest.bytes().all(|byte| byte.is_ascii_graphic())) {
+            return Err(Error::InvalidRequest(format!("{} is not an http or https link", excerpt(text))));
+        }
+        fits("policy link", text, limits::LINE_BYTES)
+    }
+}
+
 impl Reason {
     /// One of the module's own, which are short.
     pub(crate) fn known(text: &'static str) -> Self {
@@ -85,10 +126,7 @@ impl TryFrom<Vec<String>> for Restrictions {
     type Error = Error;
 
     fn try_from(items: Vec<String>) -> Result<Self, Error> {
-        if items.len() > limits::RESTRICTIONS {
-            let what = "restrictions on a consent";
-            return Err(Error::LimitExceeded { what, limit: limits::RESTRICTIONS });
-        }
+        at_most(limits::RESTRICTIONS, "restrictions on a consent", items.len())?;
         for item in &items {
             is_one_line("restriction", item, limits::RESTRICTION_BYTES)?;
         }

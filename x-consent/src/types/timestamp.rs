@@ -41,6 +41,11 @@ impl Timestamp {
         self.checked_add(period).unwrap_or(Self::MAX)
     }
 
+    /// An earlier instant, or [`Self::EPOCH`].
+    pub fn saturating_sub(self, period: Period) -> Self {
+        Self(self.0.saturating_sub(period.0))
+    }
+
     /// The time since `earlier`, or zero if it is not earlier.
     pub fn since(self, earlier: Self) -> Period {
         Period(self.0.saturating_sub(earlier.0))

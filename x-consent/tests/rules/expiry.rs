@@ -104,15 +104,15 @@ fn anyone_may_settle_a_lapsed_consent_and_no_one_an_active_one() {
 #[test]
 fn the_cap_counts_lapses_even_within_a_wallet_and_takes_the_oldest_first() {
     let mut world = World::with(|genesis| genesis.params.max_due_per_block = 2);
-    world.ok(enroll(person(1), [(BASIC, Some(2)), (DOCUMENT, Some(2)), (HISTORY, Some(2))]));
-    world.ok(enroll(person(2), [(BIOMETRIC, Some(1))]));
-    world.ok(enroll(person(3), [(BASIC, Some(3))]));
-    assert_eq!(lapses(&world.warp(day(3))), [lapse(BIOMETRIC, "time", 1), lapse(BASIC, "time", 2)]);
+    world.ok(enroll(person(1), [(BASIC, Some(3)), (DOCUMENT, Some(3)), (HISTORY, Some(3))]));
+    world.ok(enroll(person(2), [(BIOMETRIC, Some(2))]));
+    world.ok(enroll(person(3), [(BASIC, Some(4))]));
+    assert_eq!(lapses(&world.warp(day(4))), [lapse(BIOMETRIC, "time", 2), lapse(BASIC, "time", 3)]);
     assert_eq!(
-        lapses(&world.warp(day(4))),
-        [lapse(DOCUMENT, "time", 2), lapse(HISTORY, "time", 2)]
+        lapses(&world.warp(day(5))),
+        [lapse(DOCUMENT, "time", 3), lapse(HISTORY, "time", 3)]
     );
-    assert_eq!(lapses(&world.warp(day(5))), [lapse(BASIC, "time", 3)]);
+    assert_eq!(lapses(&world.warp(day(6))), [lapse(BASIC, "time", 4)]);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The module's rules, one test each, through its public interface.
 
-#![allow(clippy::needless_update, clippy::unwrap_used)]
+#![allow(clippy::needless_update, clippy::panic, clippy::unwrap_used)]
 
 mod consents;
 mod erasure;
@@ -8,5 +8,7 @@ mod expiry;
 mod gate;
 mod genesis;
 mod layout;
+mod model;
 mod queries;
+mod registry;
 mod world;

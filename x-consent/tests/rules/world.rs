@@ -169,7 +169,7 @@ pub(crate) fn enroll<const N: usize>(
         scope_id: scope.into(),
         purpose: "KYC".into(),
         expiry: until(days),
-        restrictions: Vec::new(),
+        ..Default::default()
     };
     pb::MsgEnroll {
         user_address: user.to_string(),
@@ -274,5 +274,26 @@ pub(crate) fn confirm(key: u8) -> pb::MsgConfirmErasure {
         custodian: custodian().1.address().to_string(),
         key_id: key_id(key),
         destruction,
+    }
+}
+
+pub(crate) fn register_scope(provider: Address, name: &str) -> pb::MsgRegisterScope {
+    let (provider_address, name) = (provider.to_string(), name.into());
+    pb::MsgRegisterScope {
+        provider_address,
+        name,
+        purpose: "Credit".into(),
+        description: "Payslips".into(),
+        policy_url: String::new(),
+    }
+}
+
+pub(crate) fn revise(scope: &str, material: bool) -> pb::MsgReviseNotice {
+    pb::MsgReviseNotice {
+        signer: AUTHORITY.to_string(),
+        scope_id: scope.into(),
+        text: "Revised".into(),
+        material,
+        policy_url: String::new(),
     }
 }

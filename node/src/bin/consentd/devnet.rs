@@ -19,8 +19,8 @@ pub(crate) async fn run(args: &DevnetArgs, json: bool) -> Result<(), Error> {
     // Whatever can be refused is tried before the data directory is touched.
     let options = options(args)?;
     let (listener, address) = serving::listen(args.listen, args.allow_remote).await?;
-    let (_home, db) = open(args, &options)?;
-    let keys = open_keys(args)?;
+    let (home, db) = open(args, &options)?;
+    let keys = open_keys(args, home.as_ref().is_some_and(Home::owns_vault))?;
 
     let interruption = serving::interruption()?;
     let devnet = Devnet::start(db, &options)?;
@@ -30,6 +30,9 @@ pub(crate) async fn run(args: &DevnetArgs, json: bool) -> Result<(), Error> {
         Ok(vault) => vault,
         Err(error) => return devnet.stop().and(Err(error)),
     };
+    if vault.is_some() && home.is_some() {
+        Home::set_owns_vault(&args.home.path()?, true)?;
+    }
     args.vault_url.iter().for_each(|url| devnet.advertise_vault(url));
     let inside = vault.as_ref().map(|_| format!("http://{address}/vault"));
     announce(&devnet, address, inside.as_ref().or(args.vault_url.as_ref()), json);
@@ -79,7 +82,7 @@ fn open(args: &DevnetArgs, options: &Options) -> Result<(Option<Home>, SharedDb)
     Ok((Some(home), Arc::new(db)))
 }
 
-fn open_keys(args: &DevnetArgs) -> Result<Option<KeyStore>, Error> {
+fn open_keys(args: &DevnetArgs, is_own: bool) -> Result<Option<KeyStore>, Error> {
     let disk: Box<dyn Disk> = match args {
         DevnetArgs { no_vault: true, .. } | DevnetArgs { vault_url: Some(_), .. } => {
             return Ok(None);
@@ -88,7 +91,7 @@ fn open_keys(args: &DevnetArgs) -> Result<Option<KeyStore>, Error> {
         _ => Box::new(Directory::for_serving(&Home::vault_dir(&args.home.path()?))?),
     };
     let mut keys = KeyStore::open_or_create(disk)?;
-    if args.rebind_vault || args.reset {
+    if args.rebind_vault || (args.reset && is_own) {
         keys.unbind();
     }
     Ok(Some(keys))

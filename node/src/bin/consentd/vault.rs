@@ -136,6 +136,7 @@ impl Serve {
             serving::listen(self.listen, self.allow_remote || has_own_keys).await?;
         let mut keys =
             KeyStore::open_or_create(Box::new(Directory::for_serving(&dir(&self.home)?)?))?;
+        Home::set_owns_vault(&self.home.path()?, false)?;
         if self.rebind {
             keys.unbind();
         }

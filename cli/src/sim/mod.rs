@@ -1,0 +1,47 @@
+//! `consent sim`: the real application, driven in this process by `consent` command lines.
+
+mod population;
+mod random;
+mod scenario;
+mod script;
+mod watch;
+mod world;
+
+use std::path::PathBuf;
+
+use crate::{commands::Outcome, failure::Failure, session::Session};
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Args {
+    /// Scenario files, each run on a fresh chain. With --node, one file is run on that devnet instead
+    #[arg(value_name = "FILE", required_unless_present = "random", conflicts_with = "random")]
+    files: Vec<PathBuf>,
+    /// Play a random population instead, and hunt for a violation
+    #[arg(long, conflicts_with = "node")]
+    random: bool,
+    /// One seed gives one history, and one app hash
+    #[arg(long, default_value = "1", requires = "random")]
+    seed: u64,
+    /// How many people there are
+    #[arg(long, default_value = "20", requires = "random", value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    subjects: u32,
+    /// How many blocks to make, over about eight years
+    #[arg(long, default_value = "1000", requires = "random", value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    blocks: u64,
+    /// Where to write the scenario that reproduces a violation [default: violation-SEED.txt]
+    #[arg(long, value_name = "FILE", requires = "random")]
+    output: Option<PathBuf>,
+}
+
+impl Args {
+    pub(crate) async fn run(self, session: &Session) -> Outcome {
+        if session.scenario.is_some() {
+            return Err(Failure::usage("a scenario cannot run a simulation"));
+        }
+        if self.random {
+            random::run(session, &self).await
+        } else {
+            scenario::run(session, &self.files).await
+        }
+    }
+}

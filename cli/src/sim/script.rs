@@ -1,0 +1,121 @@
+//! The lines of a scenario: a command, and after `=>` what must come of it.
+
+use std::fmt;
+
+use x_consent::Event;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Line {
+    pub number: usize,
+    /// The command as it was written.
+    pub text: String,
+    pub words: Vec<String>,
+    pub error: Option<String>,
+    pub events: Vec<Expectation>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Expectation {
+    pub is_forbidden: bool,
+    pub kind: &'static str,
+    pub attribute: Option<(String, String)>,
+}
+
+/// The lines that say something, or the number of the first that cannot be read, and why.
+pub(super) fn parse(text: &str) -> Result<Vec<Line>, (usize, String)> {
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let lines = (1..)
+        .zip(text.lines())
+        .map(|(number, text)| parse_line(number, text).map_err(|why| (number, why)));
+    lines.filter_map(Result::transpose).collect()
+}
+
+pub(super) fn parse_line(number: usize, text: &str) -> Result<Option<Line>, String> {
+    // An arrow counts where a word could start: outside quotes, and before any comment.
+    let could_start_a_word = |at: &usize| {
+        shlex::split(&format!("{} ARROW", &text[..*at]))
+            .is_some_and(|words| words.last().is_some_and(|w| w == "ARROW"))
+    };
+    let arrow = text.match_indices("=>").map(|(at, _)| at).find(could_start_a_word);
+    let (command, outcome) = arrow.map_or((text, ""), |at| (&text[..at], &text[at + 2..]));
+    let split = |part| shlex::split(part).ok_or("a quote is not closed");
+    let (mut words, outcome) = (split(command)?, split(outcome)?);
+    if words.first().is_some_and(|word| word == "consent") {
+        words.remove(0);
+    }
+    match (words.is_empty(), arrow.is_some(), outcome.is_empty()) {
+        (true, false, _) => return Ok(None),
+        (true, true, _) | (_, true, true) => {
+            return Err("=> needs a command before it and an outcome after it".into());
+        }
+        _ => {}
+    }
+
+    let mut line =
+        Line { number, text: command.trim().to_owned(), words, error: None, events: Vec::new() };
+    for word in outcome {
+        let (name, attribute) = word
+            .trim_start_matches('!')
+            .split_once('.')
+            .map_or((word.trim_start_matches('!'), None), |(n, a)| (n, Some(a)));
+        let is_error = word.bytes().all(|b| b.is_ascii_lowercase() || b == b'_')
+            || word.bytes().all(|b| b.is_ascii_uppercase() || b == b'_');
+        // A misspelt name would make `!Name` a check that cannot fail.
+        match Event::KINDS.iter().find(|kind| kind.eq_ignore_ascii_case(name)) {
+            Some(kind) => {
+                let pair = attribute.map(|text| {
+                    text.split_once('=').ok_or(format!("{word} should be {name}.key=value"))
+                });
+                let attribute =
+                    pair.transpose()?.map(|(key, value)| (key.to_lowercase(), value.to_owned()));
+                line.events.push(Expectation {
+                    is_forbidden: word.starts_with('!'),
+                    kind,
+                    attribute,
+                });
+            }
+            None if is_error && line.error.is_none() => line.error = Some(word.to_lowercase()),
+            None if is_error => return Err("a line can fail with only one error".into()),
+            None => return Err(format!("there is no event {name}")),
+        }
+    }
+    Ok(Some(line))
+}
+
+impl fmt::Display for Expectation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", if self.is_forbidden { "no " } else { "" }, self.kind)?;
+        self.attribute.iter().try_for_each(|(key, value)| write!(f, " with {key}={value}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_arrow_in_quotes_or_in_a_comment_is_text() {
+        let lines = parse("# a => b\r\n\r\nconsent grant --purpose 'a => #b' => ConsentGranted.purpose='a => #b' # => x\rstatus # => y").unwrap();
+        assert_eq!(
+            (lines[0].number, &lines[0].words[..]),
+            (3, &["grant", "--purpose", "a => #b"].map(String::from)[..])
+        );
+        assert_eq!(lines[0].events[0].to_string(), "ConsentGranted with purpose=a => #b");
+        assert_eq!((lines.len(), &lines[1].error), (2, &None));
+    }
+
+    #[test]
+    fn a_line_that_could_check_nothing_is_refused() {
+        let cases = [
+            ("status => !ConsentExpird", "no event ConsentExpird"),
+            ("status => !consent_expired", "no event consent_expired"),
+            ("status => ConsentExpired.cause", "key=value"),
+            ("status => a_b c_d", "only one error"),
+            ("status =>", "an outcome after it"),
+            ("grant --purpose 'open", "not closed"),
+        ];
+        for (text, why) in cases {
+            assert!(parse(text).unwrap_err().1.contains(why), "{text}");
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! The invariants, checked after every block against a ledger that has seen only the events.
+
+use std::collections::BTreeSet;
+
+use consent_client::{BlockEvents, Client, Error as ClientError};
+use consent_ledger::{Ledger, Violation};
+use consent_node::{app::Queries, db::SharedDb};
+use consent_proto::v1 as pb;
+use serde_json::Value;
+use x_consent::{Address, AuditEntry, Digest, ErrorCode, Timestamp};
+
+use crate::failure::Failure;
+
+/// What a block touched is checked at once. The whole state is checked as often as this many
+/// entries a block allows, so that a long run is not quadratic.
+const ENTRIES_PER_BLOCK: u64 = 20;
+
+pub(super) struct Watch {
+    pub ledger: Ledger,
+    pub now: Timestamp,
+    height: u64,
+    db: SharedDb,
+    next_full_check: u64,
+}
+
+type Verdict = Result<(), Violation>;
+
+impl Watch {
+    pub(super) async fn new(client: &Client, db: SharedDb) -> Result<Self, Failure> {
+        let params =
+            client.query(&pb::QueryParamsRequest {}, None).await?.params.unwrap_or_default();
+        let ledger =
+            Ledger::new(&params, &client.scopes(None).await?, &client.providers(None).await?);
+        Ok(Self { ledger, now: client.tip().await?.time, height: 1, db, next_full_check: 0 })
+    }
+
+    /// Takes the block's sweep, then each of its transactions.
+    pub(super) async fn after_block(
+        &mut self,
+        client: &Client,
+        parts: &[BlockEvents],
+    ) -> Result<Verdict, Failure> {
+        let Some(&BlockEvents { height, time, .. }) = parts.first() else { return Ok(Ok(())) };
+        (self.height, self.now) = (height, time);
+        let events = || parts.iter().flat_map(|part| &part.events);
+        for part in parts {
+            if let Err(violation) = self.ledger.observe(time, &part.events) {
+                return Ok(Err(violation));
+            }
+        }
+        let touched: BTreeSet<_> = events().filter_map(|event| event.get("user_address")).collect();
+        for user in touched {
+            if let violated @ Err(_) = self.check_subject(client, user.parse()?, height).await? {
+                return Ok(violated);
+            }
+        }
+        if height < self.next_full_check { Ok(Ok(())) } else { Ok(self.check_everything()) }
+    }
+
+    /// A read leaves no event, so the answers of `check` and of the vault are judged by what they say.
+    pub(super) fn after_answer(&self, outcome: &Result<Value, Failure>) -> Verdict {
+        let Ok(json) = outcome else { return Ok(()) };
+        let text = |json: &Value, key: &str| json[key].as_str().unwrap_or_default().to_owned();
+        let fetched = [json, &json["payload"]].into_iter().find(|json| json["bytes"].is_u64());
+        if let Some(fetched) = fetched {
+            let [user, scope, reader] =
+                ["user_address", "scope_id", "reader_address"].map(|key| text(fetched, key));
+            let allowed = self.ledger.release(&user, &scope, &reader, self.now);
+            if allowed != Ok(&text(fetched, "key_id")) {
+                return Err(Violation::new(
+                    "nothing is released that is due or not shared",
+                    format!("{fetched}: {allowed:?}"),
+                ));
+            }
+        }
+        if json["allowed"] == true
+            && json["height"] == self.height
+            && text(json, "time") == self.now.to_string()
+        {
+            let [user, scope, provider, kind] =
+                ["user_address", "scope_id", "provider_address", "kind"].map(|key| text(json, key));
+            let verdict = self.ledger.gate(&user, &scope, &provider, &kind, "", self.now);
+            return verdict.map_err(|error| {
+                Violation::new(
+                    "an allowed share implies every gate rule",
+                    format!("{json}: {error}"),
+                )
+            });
+        }
+        Ok(())
+    }
+
+    async fn check_subject(
+        &self,
+        client: &Client,
+        user: Address,
+        height: u64,
+    ) -> Result<Verdict, Failure> {
+        let (user_address, at) = (user.to_string(), Some(height));
+        let wallet = match client
+            .query(&pb::QueryWalletRequest { user_address: user_address.clone() }, at)
+            .await
+        {
+            Err(ClientError::Refused(no))
+                if no.module_code() == Some(ErrorCode::WalletNotFound) =>
+            {
+                None
+            }
+            answer => answer?.wallet,
+        };
+        if let Some(wallet) = &wallet
+            && let violated @ Err(_) = last_link(client, user, wallet, height).await?
+        {
+            return Ok(violated);
+        }
+        let (payloads, requests) =
+            (client.payloads(user, at).await?, client.requests(Some(user), None, at).await?);
+        Ok(self.ledger.compare(&user_address, self.now, wallet, &payloads, requests))
+    }
+
+    /// Importing an export verifies every audit chain, and builds the queues and indexes anew.
+    pub(super) fn check_everything(&mut self) -> Verdict {
+        let height = self.height;
+        const INVARIANT: &str = "queues, indexes and audit chains are what the state implies";
+        match Queries::new(self.db.clone()).check_round_trip(height) {
+            Ok(entries) => {
+                self.next_full_check = height + entries / ENTRIES_PER_BLOCK;
+                Ok(())
+            }
+            Err(why) => Err(Violation::new(INVARIANT, why)),
+        }
+    }
+}
+
+async fn last_link(
+    client: &Client,
+    user: Address,
+    wallet: &pb::Wallet,
+    height: u64,
+) -> Result<Verdict, Failure> {
+    let key = wallet.audit_count.saturating_sub(1).to_be_bytes().into();
+    let request = pb::QueryAuditTrailRequest {
+        user_address: user.to_string(),
+        pagination: Some(pb::PageRequest { key, limit: 2 }),
+    };
+    let mut hashes = vec![];
+    for entry in client.query(&request, Some(height)).await?.entries {
+        let entry = AuditEntry::try_from(entry)?;
+        hashes.push((entry.previous_hash, entry.hash(user)));
+    }
+    let head: Digest = wallet.audit_head.parse()?;
+    let is_linked = hashes.windows(2).all(|pair| pair[0].1 == pair[1].0)
+        && hashes.last().is_some_and(|last| last.1 == head);
+    Ok(is_linked.then_some(()).ok_or_else(|| {
+        Violation::new("the audit chain verifies", format!("{user} at height {height}"))
+    }))
+}

@@ -1,0 +1,174 @@
+//! The module's state, rebuilt from its events alone.
+//!
+//! This is the rules written a second time, as plainly as possible and with none of the keeper's
+//! logic. The simulator and the property tests hold the keeper to it. Addresses, scopes and ids are
+//! the strings that events carry.
+
+mod apply;
+mod rules;
+mod view;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use consent_proto::v1 as pb;
+use x_consent::{Period, Timestamp};
+
+/// An event that the rules do not allow where it stands, or a state that the events do not explain.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{invariant}: {detail}")]
+#[non_exhaustive]
+pub struct Violation {
+    /// Which invariant is broken, in words that are the same each time.
+    pub invariant: &'static str,
+    /// What was seen.
+    pub detail: String,
+}
+
+impl Violation {
+    /// A violation of `invariant`.
+    pub fn new(invariant: &'static str, detail: impl ToString) -> Self {
+        Self { invariant, detail: detail.to_string() }
+    }
+}
+
+/// Everything that events have told.
+#[derive(Clone, Debug, Default)]
+pub struct Ledger {
+    periods: BTreeMap<String, Period>,
+    scopes: BTreeMap<String, Scope>,
+    providers: BTreeMap<String, Provider>,
+    subjects: BTreeMap<String, Subject>,
+    requests: BTreeMap<String, pb::AccessRequest>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Scope {
+    special: bool,
+    needs: Vec<String>,
+    version: u32,
+    material: Vec<(u32, Timestamp)>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Provider {
+    suspended: bool,
+    attributes: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Subject {
+    open: bool,
+    enrolled_at: Option<Timestamp>,
+    flags: BTreeSet<String>,
+    global: Option<Timestamp>,
+    inactive_at: Option<Timestamp>,
+    version: u64,
+    audit_count: u64,
+    consents: BTreeMap<String, Consent>,
+    delegates: BTreeMap<String, Option<Timestamp>>,
+    holds: BTreeSet<String>,
+    /// Oldest first.
+    payloads: Vec<Payload>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Consent {
+    /// How and when it ended: "revoked", or the cause of its expiry.
+    ended: Option<(String, Timestamp)>,
+    purpose: String,
+    restrictions: Vec<String>,
+    granted_at: Option<Timestamp>,
+    expires_at: Option<Timestamp>,
+    legal_at: Option<Timestamp>,
+    dormant_at: Option<Timestamp>,
+    notice: u32,
+    grants: BTreeMap<String, Grant>,
+    verified_by: BTreeSet<String>,
+    /// The deadline that warnings are about, and the time up to which they are done with.
+    warned: Option<(Timestamp, Timestamp)>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Grant {
+    purpose: String,
+    granted_at: Option<Timestamp>,
+    expires_at: Option<Timestamp>,
+    accesses: u64,
+    max_accesses: Option<u64>,
+    conditions: Vec<String>,
+    /// The key that the last data share covered, and when.
+    shared: Option<(String, Timestamp)>,
+}
+
+#[derive(Clone, Debug)]
+struct Payload {
+    key_id: String,
+    scope: String,
+    /// Stored since the subject last enrolled.
+    current_wallet: bool,
+    due_at: Option<Timestamp>,
+    retain_until: Option<Timestamp>,
+    expiry_retention: Period,
+    condemned: bool,
+    destroyed: bool,
+}
+
+impl Ledger {
+    /// The ledger of a chain that starts with these, and with no wallets.
+    pub fn new(params: &pb::Params, scopes: &[pb::Scope], providers: &[pb::Provider]) -> Self {
+        let periods = [
+            ("legal_period", params.legal_period),
+            ("inactive_period", params.inactive_period),
+            ("dormant_period", params.dormant_period),
+            ("expiry_retention", params.expiry_retention),
+            ("revocation_retention", params.revocation_retention),
+            ("request_period", params.request_period),
+        ];
+        let scope = |s: &pb::Scope| Scope {
+            special: s.special_category,
+            needs: s.needs.clone(),
+            version: s.notice_version,
+            material: vec![],
+        };
+        let provider = |p: &pb::Provider| Provider {
+            suspended: p.suspended,
+            attributes: p.attributes.clone(),
+        };
+        Self {
+            periods: periods
+                .into_iter()
+                .filter_map(|(name, wire)| Some((name.into(), wire?.try_into().ok()?)))
+                .collect(),
+            scopes: scopes.iter().map(|s| (s.scope_id.clone(), scope(s))).collect(),
+            providers: providers
+                .iter()
+                .map(|p| (p.provider_address.clone(), provider(p)))
+                .collect(),
+            ..Self::default()
+        }
+    }
+
+    /// A parameter, by its name.
+    pub fn period(&self, name: &str) -> Period {
+        self.periods.get(name).copied().unwrap_or_default()
+    }
+
+    /// Whether a provider is suspended, if it is registered.
+    pub fn is_suspended(&self, provider: &str) -> Option<bool> {
+        self.providers.get(provider).map(|provider| provider.suspended)
+    }
+
+    /// The version of a scope's newest notice, if the scope is defined.
+    pub fn notice_version(&self, scope: &str) -> Option<u32> {
+        self.scopes.get(scope).map(|scope| scope.version)
+    }
+
+    /// Everyone who has ever enrolled.
+    pub fn subjects(&self) -> impl Iterator<Item = &str> {
+        self.subjects.keys().map(String::as_str)
+    }
+}
+
+fn is_past(end: Option<Timestamp>, now: Timestamp) -> bool {
+    end.is_some_and(|end| end <= now)
+}

@@ -1,0 +1,95 @@
+//! The order of a block: withdrawals first, as far as each signer's sequence allows.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use bytes::Bytes;
+use x_consent::Address;
+
+use super::decode::Tx;
+
+#[derive(Default)]
+struct Candidate {
+    signers: Vec<Address>,
+    withdraws: Vec<Address>,
+    shares: Vec<Address>,
+}
+
+impl Candidate {
+    fn of(bytes: &Bytes) -> Self {
+        let Ok(tx) = Tx::decode(bytes) else { return Self::default() };
+        let messages = || tx.messages.iter().map(|(_, message)| message);
+        Self {
+            signers: tx.signers.iter().map(|signer| signer.address).collect(),
+            withdraws: messages().filter_map(|message| message.withdraws()).collect(),
+            shares: messages().filter_map(|message| message.shares()).flatten().collect(),
+        }
+    }
+}
+
+/// Takes transactions in order of arrival, which is also each signer's order of sequence.
+///
+/// A share comes forward only when its own signer's withdrawal waits behind it, and even then it
+/// yields to every withdrawal that concerns its subject or its provider. So a provider gains
+/// nothing by adding a withdrawal of its own.
+pub(super) fn withdrawals_first(txs: Vec<Bytes>) -> Vec<Bytes> {
+    let all: Vec<_> = txs.iter().map(Candidate::of).collect();
+    let urgent = urgent(&all);
+    let mut turns = BTreeMap::<Address, VecDeque<usize>>::new();
+    let mut unplaced = BTreeMap::<Address, BTreeSet<usize>>::new();
+    for &index in &urgent {
+        all[index]
+            .signers
+            .iter()
+            .for_each(|signer| turns.entry(*signer).or_default().push_back(index));
+        all[index]
+            .withdraws
+            .iter()
+            .for_each(|party| _ = unplaced.entry(*party).or_default().insert(index));
+    }
+    let is_next = |turns: &BTreeMap<_, VecDeque<_>>, index: usize| {
+        all[index].signers.iter().all(|signer| turns[signer].front() == Some(&index))
+    };
+    // Those that are next for all their signers: without shares first, then by arrival.
+    let rank = |index: usize| (!all[index].shares.is_empty(), index);
+    let mut ready: BTreeSet<_> =
+        urgent.iter().copied().filter(|index| is_next(&turns, *index)).map(rank).collect();
+
+    let mut order = Vec::with_capacity(txs.len());
+    while let Some(&first) = ready.first() {
+        let must_yield = |(_, index): &(bool, usize)| {
+            let withdrawals = all[*index].shares.iter().filter_map(|party| unplaced.get(party));
+            withdrawals
+                .flatten()
+                .any(|other| !all[*other].signers.iter().any(|s| all[*index].signers.contains(s)))
+        };
+        // If all must yield, they wait on each other in a ring, and the oldest goes.
+        let (_, index) = ready.iter().copied().find(|next| !must_yield(next)).unwrap_or(first);
+        ready.remove(&rank(index));
+        order.push(index);
+        all[index]
+            .withdraws
+            .iter()
+            .for_each(|party| _ = unplaced.entry(*party).or_default().remove(&index));
+        all[index]
+            .signers
+            .iter()
+            .for_each(|signer| _ = turns.entry(*signer).or_default().pop_front());
+        let successors =
+            all[index].signers.iter().filter_map(|signer| turns[signer].front().copied());
+        ready.extend(successors.filter(|next| is_next(&turns, *next)).map(rank));
+    }
+    order.extend((0..txs.len()).filter(|index| !urgent.contains(index)));
+    order.into_iter().map(|index| txs[index].clone()).collect()
+}
+
+/// The withdrawals, and whatever their signers sent before them.
+fn urgent(all: &[Candidate]) -> BTreeSet<usize> {
+    let (mut urgent, mut waiting) = (BTreeSet::new(), BTreeSet::new());
+    for (index, tx) in all.iter().enumerate().rev() {
+        if !tx.withdraws.is_empty() || tx.signers.iter().any(|signer| waiting.contains(signer)) {
+            urgent.insert(index);
+            waiting.extend(tx.signers.iter().copied());
+        }
+    }
+    urgent
+}

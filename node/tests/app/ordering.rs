@@ -1,0 +1,87 @@
+//! Withdrawals go first in a proposal.
+
+use std::collections::BTreeMap;
+
+use consent_client::Tx;
+use consent_tests::messages::{account, grant, revoke, share};
+use proptest::{collection::vec, prelude::*, sample::select, test_runner::RngSeed};
+
+use crate::driver::*;
+
+const NAMES: [&str; 4] = ["alice", "bob", "bank", "clinic"];
+
+/// A signer, and what it sends: `+` grants, `-` revokes, and a name shares that subject.
+type Sent = (&'static str, Vec<&'static str>);
+
+/// The order of the proposal, by place of arrival.
+fn propose(sent: &[Sent]) -> Vec<usize> {
+    let mut sequences = BTreeMap::<_, u64>::new();
+    let sign = |(signer, messages): &Sent| {
+        let (key, sequence) = (account(signer), sequences.entry(*signer).or_default());
+        let mut tx = Tx::new(&grant(&key, "veid.basic"));
+        tx.body.messages.clear();
+        let tx = messages.iter().fold(tx, |tx, message| match *message {
+            "+" => tx.and(&grant(&key, "veid.basic")),
+            "-" => tx.and(&revoke(&key, "veid.basic")),
+            subject => tx.and(&share(&key, &account(subject), "veid.basic")),
+        });
+        *sequence += 1;
+        tx.sign(&key, CHAIN_ID, *sequence - 1)
+    };
+    let txs: Vec<_> = sent.iter().map(sign).collect();
+    Driver::new()
+        .propose(i64::MAX, &txs)
+        .iter()
+        .map(|tx| txs.iter().position(|own| own == tx).unwrap())
+        .collect()
+}
+
+#[test]
+fn a_revocation_passes_every_share_and_takes_its_signers_earlier_transactions_along() {
+    let sent = [
+        ("bank", vec!["alice"]),
+        ("alice", vec!["+"]),
+        ("bob", vec!["+"]),
+        ("alice", vec!["-"]),
+        ("alice", vec!["+"]),
+    ];
+    assert_eq!(propose(&sent), [1, 3, 0, 2, 4]);
+}
+
+#[test]
+fn a_provider_gains_nothing_by_withdrawing_too() {
+    assert_eq!(propose(&[("bank", vec!["alice", "-"]), ("alice", vec!["-"])]), [1, 0]);
+    // Alice's revocation waits behind a share of her own, and still precedes the bank's.
+    let sent = [
+        ("bank", vec!["alice"]),
+        ("bank", vec!["-"]),
+        ("alice", vec!["bob"]),
+        ("alice", vec!["-"]),
+    ];
+    assert_eq!(propose(&sent), [2, 3, 0, 1]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: consent_tests::cases(64), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn a_proposal_keeps_each_signers_order_and_no_share_precedes_its_subjects_revocation(
+        picks in vec((0..NAMES.len(), vec(select(&["+", "-", "share"][..]), 1..3), 0..NAMES.len()), 1..14),
+    ) {
+        // Each shares only those before it in the list, so that no ring of waits can form.
+        let resolve = |(signer, messages, subject): &(usize, Vec<&'static str>, usize)| {
+            let message = |m: &&'static str| if *m != "share" { *m } else if subject < signer { NAMES[*subject] } else { "+" };
+            (NAMES[*signer], messages.iter().map(message).collect())
+        };
+        let sent: Vec<Sent> = picks.iter().map(resolve).collect();
+        let order = propose(&sent);
+        prop_assert_eq!(order.iter().collect::<std::collections::BTreeSet<_>>().len(), sent.len());
+        for (place, first) in order.iter().enumerate() {
+            for later in &order[place + 1..] {
+                let ((signer, messages), (other, theirs)) = (&sent[*first], &sent[*later]);
+                prop_assert!(signer != other || first < later);
+                prop_assert!(!(messages.contains(other) && theirs.contains(&"-")), "{:?}", order);
+            }
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! The checks on notices, templates and requests.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{
+    Genesis,
+    validate::{Defined, by_key, ensure},
+};
+use crate::{Address, Error, Timestamp, Wallet};
+
+impl Genesis {
+    pub(super) fn check_notices(&self, defined: &Defined, time: Timestamp) -> Result<(), String> {
+        let mut by_scope = BTreeMap::<_, Vec<_>>::new();
+        for notice in &self.notices {
+            ensure!(
+                defined.scopes.contains_key(&notice.scope),
+                "there is a notice of {}, and no such scope",
+                notice.scope
+            );
+            ensure!(
+                notice.published_at <= time,
+                "a notice of {} is published after the genesis time",
+                notice.scope
+            );
+            by_scope.entry(&notice.scope).or_default().push(notice);
+        }
+        for (id, scope) in &defined.scopes {
+            let notices = by_scope.remove(id).unwrap_or_default();
+            let is_whole = !notices.is_empty()
+                && notices.iter().map(|n| n.version).eq(1..=scope.notice_version);
+            ensure!(
+                is_whole,
+                "{id} needs its notices, in order, from version 1 to its notice_version"
+            );
+            let material = notices
+                .iter()
+                .filter(|notice| notice.material)
+                .map(|n| (n.version, n.published_at));
+            ensure!(
+                material.eq(scope.material_revisions.iter().copied()),
+                "the material revisions of {id} are not its notices'"
+            );
+        }
+        for wallet in &self.wallets {
+            for (id, consent) in wallet.unended() {
+                let outdated_at =
+                    defined.scopes.get(id).and_then(|scope| scope.outdates(consent.notice_version));
+                let is_queued = self
+                    .cursors
+                    .iter()
+                    .any(|cursor| cursor.scope == *id && cursor.next <= wallet.user);
+                ensure!(
+                    consent.outdated_at == outdated_at
+                        || (consent.outdated_at.is_none() && is_queued),
+                    "the end of {}'s consent to {id} under a revised notice would go unannounced",
+                    wallet.user
+                );
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_templates(&self, defined: &Defined) -> Result<(), String> {
+        for (name, template) in by_key("template", &self.templates, |template| &template.name)? {
+            by_key("scope of a template", &template.items, |item| &item.scope)?;
+            let checked = template.validate(|id| {
+                defined
+                    .scopes
+                    .get(id)
+                    .map(|scope| (*scope).clone())
+                    .ok_or_else(|| Error::UnknownScope(id.clone()))
+            });
+            checked.map_err(|error| format!("in the template {name}, {error}"))?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_requests(
+        &self,
+        defined: &Defined,
+        wallets: &BTreeMap<&Address, &Wallet>,
+    ) -> Result<(), String> {
+        let mut places = BTreeSet::new();
+        for (id, request) in by_key("request", &self.requests, |request| &request.id)? {
+            let is_known = wallets.contains_key(&request.user)
+                && defined.providers.contains_key(&request.provider)
+                && defined.scopes.contains_key(&request.scope);
+            ensure!(is_known, "{id} names a wallet, provider or scope that does not exist");
+            ensure!(*id <= self.last_request, "{id} is after last_request");
+            ensure!(
+                places.insert((request.user, request.provider, &request.scope)),
+                "{id} repeats another request"
+            );
+        }
+        Ok(())
+    }
+}

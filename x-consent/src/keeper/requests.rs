@@ -1,0 +1,82 @@
+//! Access requests: made, replaced, rejected, lapsed. Approval is a provider grant.
+
+use super::Edit;
+use crate::{
+    Address, Block, Error, Event, Keeper, StoreWrite, keys,
+    msg::Ask,
+    request::Request,
+    types::{Reason, RequestId},
+};
+
+impl<S: StoreWrite> Keeper<S> {
+    pub(super) fn request_access(
+        &mut self,
+        block: Block,
+        provider: Address,
+        ask: &Ask,
+    ) -> Result<Vec<Event>, Error> {
+        let mut edit = self.open(block, self.wallet(ask.user)?)?;
+        let scope = self.scope(&ask.scope)?;
+        self.grantee(&edit, &scope, provider)?.unless_suspended()?;
+
+        if let Some(earlier) = keys::request_to(ask.user, provider, &scope.id).load(&self.store)? {
+            match keys::request(earlier).require(&self.store)? {
+                pending if pending.is_pending(&edit.wallet, block.time) => {
+                    edit.ended_requests.push(pending)
+                }
+                unswept => edit.lapse(unswept),
+            }
+        }
+        let request = Request {
+            id: RequestId(keys::last_request().require(&self.store)?.0.saturating_add(1)),
+            user: ask.user,
+            provider,
+            scope: scope.id,
+            purpose: ask.purpose.clone(),
+            duration: ask.duration,
+            requested_at: block.time,
+            lapses_at: block.time.saturating_add(edit.params.request_period),
+            wallet_serial: edit.wallet.serial,
+        };
+        edit.act_as(provider);
+        edit.keep_wake();
+        let event = request.event("AccessRequested").with("purpose", &request.purpose);
+        edit.record(
+            event.with_optional("duration", request.duration).with("lapses_at", request.lapses_at),
+        );
+        let events = edit.save(&mut self.store)?;
+        request.save(&mut self.store)?;
+        keys::last_request().save(&mut self.store, &request.id)?;
+        Ok(events)
+    }
+
+    /// Takes a pending request to this wallet off the list.
+    pub(super) fn answer(&self, edit: &mut Edit, id: RequestId) -> Result<Request, Error> {
+        let request = keys::request(id).load(&self.store)?;
+        let pending = request.filter(|request| request.is_pending(&edit.wallet, edit.now()));
+        let request = pending.ok_or_else(|| Error::RequestNotFound(id.to_string()))?;
+        edit.ended_requests.push(request.clone());
+        Ok(request)
+    }
+
+    pub(super) fn reject(
+        &self,
+        edit: &mut Edit,
+        id: RequestId,
+        reason: &Reason,
+    ) -> Result<(), Error> {
+        let event = self.answer(edit, id)?.event("AccessRejected");
+        edit.record(event.with("reason", reason));
+        Ok(())
+    }
+}
+
+impl Edit {
+    /// One that a closure has already ended goes in silence.
+    pub(super) fn lapse(&mut self, request: Request) {
+        if request.is_to(&self.wallet) {
+            self.record(request.event("AccessLapsed").with("lapsed_at", request.lapses_at));
+        }
+        self.ended_requests.push(request);
+    }
+}

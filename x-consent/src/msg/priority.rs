@@ -1,0 +1,65 @@
+//! What a host needs to know to put withdrawals first, without reading the state.
+
+use super::{Action, Change, Msg, Order, SettingsUpdate};
+use crate::Address;
+
+impl Msg {
+    /// If the message takes access away: the subject whose data, or the provider whose
+    /// standing, it concerns.
+    pub fn withdraws(&self) -> Option<Address> {
+        match &self.action {
+            Action::Change(change) => change.is_withdrawal().then_some(self.signer),
+            Action::OnBehalf { user, change } => change.is_withdrawal().then_some(*user),
+            Action::Order(Order::Revoke { user, .. }) => Some(*user),
+            Action::Order(Order::SetSuspended { provider, suspended: true, .. }) => Some(*provider),
+            _ => None,
+        }
+    }
+
+    /// If the message is a share: its subject and its provider.
+    pub fn shares(&self) -> Option<[Address; 2]> {
+        match &self.action {
+            Action::Share(share) => Some([share.user, share.provider]),
+            _ => None,
+        }
+    }
+}
+
+impl Change {
+    fn is_withdrawal(&self) -> bool {
+        match self {
+            Self::Settings(update) => update.turns_a_flag_off(),
+            Self::Revoke { .. } | Self::RevokeAll { .. } | Self::RevokeProvider { .. } => true,
+            Self::Erase(_) | Self::Close | Self::Undelegate(_) => true,
+            _ => false,
+        }
+    }
+
+    /// Listed one by one, so that a new kind of change is the subject's alone until it is added.
+    pub(crate) fn is_delegable(&self) -> bool {
+        matches!(
+            self,
+            Self::Grant(_)
+                | Self::GrantTemplate(_)
+                | Self::Modify(_)
+                | Self::Refresh { .. }
+                | Self::Revoke { .. }
+                | Self::RevokeAll { .. }
+                | Self::GrantProvider(_)
+                | Self::RevokeProvider { .. }
+                | Self::Reject { .. }
+        )
+    }
+}
+
+impl SettingsUpdate {
+    fn turns_a_flag_off(&self) -> bool {
+        let flags = [
+            self.share_with_providers,
+            self.share_for_verification,
+            self.allow_re_verification,
+            self.allow_derived_feature_sharing,
+        ];
+        flags.contains(&Some(false))
+    }
+}

@@ -1,0 +1,63 @@
+//! Queries about notices and access requests.
+
+use consent_proto::v1 as pb;
+
+use crate::{Block, Error, Keeper, StoreRead, keys, msg::unless_empty, types::RequestId};
+
+impl<S: StoreRead> Keeper<S> {
+    pub(super) fn scope_and_notice(
+        &self,
+        request: &pb::QueryScopeRequest,
+    ) -> Result<pb::QueryScopeResponse, Error> {
+        let scope = self.scope(&request.scope_id.parse()?)?;
+        let version = Some(request.notice_version)
+            .filter(|asked| *asked != 0)
+            .unwrap_or(scope.notice_version);
+        let notice = keys::notice(&scope.id, version).load(&self.store)?;
+        let missing = || {
+            Error::InvalidRequest(format!("the notice of {} has no version {version}", scope.id))
+        };
+        Ok(pb::QueryScopeResponse {
+            notice: Some(notice.ok_or_else(missing)?.into()),
+            scope: Some(scope.into()),
+        })
+    }
+
+    pub(super) fn one_request(
+        &self,
+        block: Block,
+        request: &pb::QueryRequestRequest,
+    ) -> Result<pb::QueryRequestResponse, Error> {
+        let id = request.request_id.parse()?;
+        let pending =
+            self.if_pending(block, id)?.ok_or_else(|| Error::RequestNotFound(id.to_string()))?;
+        Ok(pb::QueryRequestResponse { request: Some(pending) })
+    }
+
+    pub(super) fn requests(
+        &self,
+        block: Block,
+        request: pb::QueryRequestsRequest,
+    ) -> Result<pb::QueryRequestsResponse, Error> {
+        let provider = unless_empty(&request.provider_address)?;
+        let index = match (unless_empty(&request.user_address)?, provider) {
+            (Some(user), _) => keys::requests_to(user),
+            (None, Some(provider)) => keys::requests_from(provider),
+            (None, None) => {
+                return Err(Error::InvalidRequest("name a subject or a provider".into()));
+            }
+        };
+        let is_wanted = |found: &pb::AccessRequest| {
+            provider.is_none_or(|p| p.to_string() == found.provider_address)
+        };
+        let view = |id| Ok(self.if_pending(block, id)?.filter(is_wanted));
+        let (requests, pagination) = self.sparse_page(index, request.pagination, view)?;
+        Ok(pb::QueryRequestsResponse { requests, pagination })
+    }
+
+    fn if_pending(&self, block: Block, id: RequestId) -> Result<Option<pb::AccessRequest>, Error> {
+        let Some(request) = keys::request(id).load(&self.store)? else { return Ok(None) };
+        let wallet = keys::wallet(request.user).require(&self.store)?;
+        Ok(request.is_pending(&wallet, block.time).then(|| request.into()))
+    }
+}

@@ -1,0 +1,315 @@
+//! Random histories of every message, with the keeper held to a reference model and to its own events.
+//!
+//! Blocks land on deadlines and a nanosecond either side. The queues take one item a block, so
+//! they lag.
+
+mod act;
+mod reference;
+
+use std::{cell::RefCell, collections::BTreeSet};
+
+use consent_ledger::Ledger;
+use consent_proto::v1 as pb;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+use x_consent::{Address, Error, Event, Keeper, MemoryStore, Msg, Period, Timestamp};
+
+use self::{act::*, reference::Model};
+use crate::world::*;
+
+struct Trial<'a> {
+    world: World,
+    model: Model,
+    /// Has been told only the keeper's events.
+    listener: Ledger,
+    revised_at: BTreeSet<Timestamp>,
+    seen: &'a RefCell<BTreeSet<String>>,
+}
+
+fn name(error: &Error) -> &'static str {
+    error.code().name()
+}
+
+fn time(wire: Option<prost_types::Timestamp>) -> Option<Timestamp> {
+    wire.map(|time| time.try_into().unwrap())
+}
+
+impl<'a> Trial<'a> {
+    fn new(seen: &'a RefCell<BTreeSet<String>>) -> Self {
+        let world = World::with(|genesis| {
+            let params = &mut genesis.params;
+            params.max_due_per_block = 1;
+            [params.legal_period, params.inactive_period, params.dormant_period] =
+                [20, 33, 32].map(Period::from_days);
+            [params.expiry_retention, params.revocation_retention, params.request_period] =
+                [9, 3, 5].map(Period::from_days);
+        });
+        let params = world.query(pb::QueryParamsRequest {}).unwrap().params.unwrap();
+        let scopes = world.query(pb::QueryScopesRequest::default()).unwrap().scopes;
+        let listener = Ledger::new(
+            &params,
+            &scopes,
+            &world.query(pb::QueryProvidersRequest::default()).unwrap().providers,
+        );
+        let model = Model::new(listener.clone());
+        let mut trial = Self { world, model, listener, revised_at: BTreeSet::new(), seen };
+        trial.send(&Act::Own(ALICE, None, Own::Enroll(vec![BASIC.into()])));
+        trial
+    }
+
+    fn hear(&mut self, events: &[Event]) {
+        self.listener.observe(self.world.block.time, events).unwrap();
+        for event in events {
+            self.revised_at
+                .extend((event.kind == "NoticeRevised").then_some(self.world.block.time));
+            let details = ["cause", "trigger", "days"].into_iter().filter_map(|key| event.get(key));
+            self.seen.borrow_mut().extend(
+                details
+                    .map(|detail| format!("{} {detail}", event.kind))
+                    .chain([event.kind.clone()]),
+            );
+        }
+    }
+
+    fn block(&mut self, time: Timestamp) -> usize {
+        let events = self.world.warp(time);
+        self.hear(&events);
+        self.model.pass_time(time);
+        let items = events.iter().filter(|event| {
+            !["ErasureScheduled", "SettingsUpdated"].contains(&event.kind.as_str())
+        });
+        let is_global = events.iter().any(|event| event.kind == "SettingsUpdated");
+        assert!(items.count() <= 1 || is_global, "the cap was exceeded: {events:?}");
+        events.len()
+    }
+
+    fn send(&mut self, act: &Act) {
+        let (wire, now) = (act.to_wire(), self.model.now);
+        let payloads = USERS.map(|user| self.listener.payloads(&user.to_string(), now)).concat();
+        let is_condemned = |key| {
+            payloads
+                .iter()
+                .find(|(id, ..)| *id == key_id(key))
+                .map(|(_, state, _)| state == "condemned")
+        };
+        let expected = self.model.send(act, is_condemned);
+
+        let before = self.world.store.clone();
+        let message = Msg::decode(&wire.type_url, &wire.value);
+        let outcome = message.and_then(|message| {
+            Keeper::new(&mut self.world.store).execute(self.world.block, &message)
+        });
+        assert_eq!(outcome.as_ref().map(drop).map_err(name), expected, "{act:?}: {outcome:?}");
+        match outcome {
+            Ok(events) => self.hear(&events),
+            Err(error) => {
+                assert!(self.world.store == before, "{act:?} failed, and wrote");
+                self.seen.borrow_mut().insert(name(&error).into());
+            }
+        }
+    }
+
+    /// The instants ahead at which anything falls due.
+    fn deadlines(&self) -> BTreeSet<Timestamp> {
+        let (ledger, now, mut all) = (&self.model.ledger, self.model.now, BTreeSet::new());
+        for user in USERS.map(|user| user.to_string()) {
+            let wallet = ledger.wallet(&user, now).unwrap_or_default();
+            for consent in &wallet.consents {
+                all.extend(time(consent.deadline).iter().flat_map(|end| {
+                    [0, 1, 7, 30].map(|days| end.saturating_sub(Period::from_days(days)))
+                }));
+                all.extend(consent.providers.iter().filter_map(|grant| time(grant.expires_at)));
+                all.extend(
+                    consent
+                        .providers
+                        .iter()
+                        .filter(|grant| grant.accesses > 0)
+                        .map(|_| now.saturating_add(Period::from_secs(600))),
+                );
+            }
+            all.extend(
+                wallet.delegates.iter().filter_map(|delegation| time(delegation.expires_at)),
+            );
+            all.extend(ledger.payloads(&user, now).into_iter().filter_map(|(.., due)| due));
+            all.extend(
+                ledger
+                    .requests(&user, now)
+                    .into_iter()
+                    .filter_map(|request| time(request.lapses_at)),
+            );
+        }
+        all.split_off(&now.saturating_add(Period::from_nanos(1)))
+    }
+
+    fn compare_answers(&self, user: Address) {
+        let (world, model, now, user_address) =
+            (&self.world, &self.model.ledger, self.model.now, user.to_string());
+        let wallet = world
+            .query(pb::QueryWalletRequest { user_address: user_address.clone() })
+            .ok()
+            .and_then(|answer| answer.wallet);
+        let payloads = world
+            .query(pb::QueryPayloadsRequest {
+                user_address: user_address.clone(),
+                pagination: None,
+            })
+            .unwrap_or_default()
+            .payloads;
+        let requests = world
+            .query(pb::QueryRequestsRequest {
+                user_address: user_address.clone(),
+                ..Default::default()
+            })
+            .unwrap()
+            .requests;
+        self.listener.compare(&user_address, now, wallet, &payloads, requests).unwrap();
+
+        // The listener now stands for the keeper. Only counts and "condemned" may show the lag.
+        let timeless = |ledger: &Ledger| {
+            let mut wallet = ledger.wallet(&user_address, now).map(|wallet| pb::Wallet {
+                consent_version: 0,
+                audit_count: 0,
+                ..wallet
+            });
+            // So may the choice between two causes that are both true, in the block of a revision.
+            for consent in wallet.iter_mut().flat_map(|wallet| &mut wallet.consents) {
+                if time(consent.deadline).is_some_and(|at| self.revised_at.contains(&at)) {
+                    consent.cause.clear();
+                }
+            }
+            let dues = ledger
+                .payloads(&user_address, now)
+                .into_iter()
+                .map(|(id, state, due)| (id, state == "stored", due));
+            (wallet, dues.collect::<Vec<_>>(), ledger.requests(&user_address, now))
+        };
+        assert_eq!(timeless(&self.listener), timeless(model));
+
+        for (scope_id, reader) in scopes()
+            .into_iter()
+            .flat_map(|scope| [user, BANK].map(|reader| (scope.clone(), reader.to_string())))
+        {
+            let asked = pb::QueryReleaseRequest {
+                user_address: user_address.clone(),
+                scope_id,
+                reader_address: reader,
+                key_id: String::new(),
+            };
+            let released = world.query(asked.clone()).map(|answer| answer.payload.unwrap().key_id);
+            assert_eq!(
+                released.as_deref().map_err(name),
+                model.release(&user_address, &asked.scope_id, &asked.reader_address, now)
+            );
+            self.seen.borrow_mut().insert(released.map_or_else(
+                |error| name(&error).into(),
+                |_| format!("released to a provider: {}", asked.reader_address != user_address),
+            ));
+
+            let (kind, wire_kind) = KINDS[world.block.height as usize % KINDS.len()];
+            let (scope_id, provider_address) = (asked.scope_id, asked.reader_address);
+            let purpose = ["", "KYC", "", "AML"][world.block.height as usize % 4];
+            let expected = model
+                .gate(&user_address, &scope_id, &provider_address, kind, purpose, now)
+                .err()
+                .unwrap_or_default();
+            let check = pb::QueryCheckRequest {
+                user_address: user_address.clone(),
+                scope_id,
+                provider_address,
+                kind: wire_kind.into(),
+                purpose: purpose.into(),
+                ..Default::default()
+            };
+            let verdict = world.query(check).unwrap();
+            self.seen.borrow_mut().insert(verdict.error.clone());
+            let first_failure = verdict
+                .rules
+                .iter()
+                .find(|rule| rule.status != "held")
+                .map_or("", |rule| &rule.error);
+            assert_eq!(
+                (verdict.allowed, verdict.error.as_str(), first_failure),
+                (expected.is_empty(), expected, expected)
+            );
+        }
+    }
+
+    /// The import verifies each audit chain and rebuilds every queue and index, and no answer can
+    /// change if no byte does.
+    fn round_trip(&self) {
+        let exported = Keeper::new(&self.world.store).export_genesis(self.model.now).unwrap();
+        let mut imported = MemoryStore::default();
+        Keeper::new(&mut imported).init_genesis(CHAIN_ID, self.model.now, &exported).unwrap();
+        assert!(imported == self.world.store, "the state differs from what its export gives");
+    }
+}
+
+#[test]
+fn the_keeper_agrees_with_the_model_and_with_its_own_events() {
+    let seen = RefCell::default();
+    #[expect(clippy::disallowed_methods, reason = "it only sets how long the test runs")]
+    let cases = std::env::var("PROPTEST_CASES").map_or(150, |cases| cases.parse().unwrap());
+    let config = Config {
+        cases,
+        rng_seed: RngSeed::Fixed(2030),
+        failure_persistence: None,
+        ..Config::default()
+    };
+    let outcome = TestRunner::new(config).run(&history(), |history| {
+        let mut trial = Trial::new(&seen);
+        for (number, (leap, nanos, acts)) in history.into_iter().enumerate() {
+            let now = trial.model.now;
+            let target = match leap {
+                Leap::Days(days) => now.saturating_add(Period::from_days(days)),
+                Leap::ToDeadline(nth) => {
+                    trial.deadlines().into_iter().take(nth + 1).next_back().unwrap_or(now)
+                }
+            };
+            trial.block(
+                Timestamp::from_unix_nanos(
+                    (target.unix_nanos() as i128 + i128::from(nanos))
+                        .max(now.unix_nanos() as i128 + 1),
+                )
+                .unwrap(),
+            );
+            acts.iter().for_each(|act| trial.send(act));
+            USERS.into_iter().for_each(|user| trial.compare_answers(user));
+            if number % 8 == 7 {
+                trial.round_trip();
+            }
+        }
+        trial.round_trip();
+        // Given blocks enough, the queues announce all that is owed.
+        for _ in 0..200 {
+            if trial.listener.backlog(trial.model.now).is_none() {
+                return Ok(());
+            }
+            trial.block(trial.model.now.saturating_add(Period::from_nanos(1)));
+        }
+        panic!("never announced: {:?}", trial.listener.backlog(trial.model.now));
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
+
+    // A generator that stopped reaching some rule would make all of the above hollow.
+    let causes = ["time", "global", "legal", "dependency", "notice", "inactive", "dormant"]
+        .map(|cause| format!("ConsentExpired {cause}"));
+    let triggers = ["request", "closure", "replacement", "revocation", "expiry", "retention"]
+        .map(|why| format!("ErasureDue {why}"));
+    let gate = (2..=10).map(|row| x_consent::ErrorCode::from_number(row).unwrap().name());
+    let rest = [
+        "ConsentExpiring 30",
+        "ConsentExpiring 7",
+        "ConsentExpiring 1",
+        "payload_erased",
+        "released to a provider: true",
+    ];
+    let wanted = Event::KINDS
+        .iter()
+        .copied()
+        .chain(gate)
+        .chain(rest)
+        .map(String::from)
+        .chain(causes)
+        .chain(triggers);
+    let missing: Vec<_> = wanted.filter(|name| !seen.borrow().contains(name)).collect();
+    assert!(missing.is_empty(), "never reached: {missing:?}");
+}

@@ -1,0 +1,461 @@
+//! What each message should do. It has no queue: whatever is due happens at once.
+//!
+//! It keeps its state in a ledger of its own, which it tells what happens and the keeper never does.
+
+use std::collections::BTreeSet;
+
+use consent_ledger::Ledger;
+use consent_proto::v1 as pb;
+use x_consent::{Address, Event, Period, Timestamp};
+
+use super::act::*;
+use crate::world::*;
+
+type Outcome<T = ()> = Result<T, &'static str>;
+
+fn require(holds: bool, error: &'static str) -> Outcome {
+    if holds { Ok(()) } else { Err(error) }
+}
+
+fn text(time: Option<prost_types::Timestamp>) -> String {
+    time.map(|time| Timestamp::try_from(time).unwrap().to_string()).unwrap_or_default()
+}
+
+#[derive(Clone)]
+pub(crate) struct Model {
+    pub ledger: Ledger,
+    pub now: Timestamp,
+    template: Vec<String>,
+    keys: BTreeSet<u8>,
+    requests: u64,
+    /// Each scope's last material revision.
+    material: std::collections::BTreeMap<String, u32>,
+    holds: BTreeSet<(Address, Option<String>)>,
+    /// Whose wallet the message is about, and who sent it.
+    user: Address,
+    actor: Address,
+}
+
+impl Model {
+    pub(crate) fn new(ledger: Ledger) -> Self {
+        let (template, keys, requests, material, holds) = Default::default();
+        Self {
+            ledger,
+            now: start(),
+            template,
+            keys,
+            requests,
+            material,
+            holds,
+            user: ALICE,
+            actor: ALICE,
+        }
+    }
+
+    pub(crate) fn pass_time(&mut self, now: Timestamp) {
+        self.now = now;
+        for event in USERS.map(|user| self.ledger.overdue(&user.to_string(), now)).concat() {
+            self.ledger.apply(now, &event);
+        }
+    }
+
+    /// A message that fails changes nothing.
+    pub(crate) fn send(&mut self, act: &Act, is_condemned: impl Fn(u8) -> Option<bool>) -> Outcome {
+        let mut after = self.clone();
+        after.run(act, is_condemned)?;
+        after.pass_time(self.now);
+        *self = after;
+        Ok(())
+    }
+
+    fn tell(&mut self, event: Event) {
+        self.ledger.apply(
+            self.now,
+            &event.with("user_address", self.user).with("actor_address", self.actor),
+        );
+    }
+
+    fn announce(&mut self, event: Event) {
+        self.ledger.apply(self.now, &event);
+    }
+
+    fn wallet(&self) -> Outcome<pb::Wallet> {
+        self.ledger.wallet(&self.user.to_string(), self.now).ok_or("wallet_not_found")
+    }
+
+    fn defined(&self, scope: &str) -> Outcome<u32> {
+        self.ledger.notice_version(scope).ok_or("unknown_scope")
+    }
+
+    fn consent(&self, scope: &str) -> Outcome<pb::Consent> {
+        self.defined(scope)?;
+        self.wallet()?
+            .consents
+            .into_iter()
+            .find(|consent| consent.scope_id == scope)
+            .ok_or("consent_not_granted")
+    }
+
+    fn live(&self, scope: &str) -> Outcome<pb::Consent> {
+        self.ledger.live(&self.user.to_string(), scope, self.now)?;
+        self.consent(scope)
+    }
+
+    fn expiry(&self, asked: Expiry, default: String) -> Outcome<String> {
+        require(asked != Some(Some(0)), "invalid_expiry")?;
+        let at = |days| self.now.saturating_add(Period::from_days(days)).to_string();
+        Ok(asked.map_or(default, |days| days.map(at).unwrap_or_default()))
+    }
+
+    fn is_delegate(&self, who: Address) -> Outcome<bool> {
+        Ok(self
+            .wallet()?
+            .delegates
+            .iter()
+            .any(|delegation| delegation.delegate_address == who.to_string()))
+    }
+
+    fn run(&mut self, act: &Act, is_condemned: impl Fn(u8) -> Option<bool>) -> Outcome {
+        match act.clone() {
+            Act::Own(user, delegate, own) => {
+                (self.user, self.actor) = (user, delegate.unwrap_or(user));
+                let is_theirs_alone = matches!(
+                    own,
+                    Own::Enroll(_)
+                        | Own::Flag(..)
+                        | Own::Global(_)
+                        | Own::Store(..)
+                        | Own::Erase(_)
+                        | Own::Close
+                        | Own::Delegate(..)
+                        | Own::Undelegate(_)
+                );
+                require(
+                    delegate.is_none() || (!is_theirs_alone && self.is_delegate(self.actor)?),
+                    "unauthorized",
+                )?;
+                if !matches!(own, Own::Enroll(_)) {
+                    self.wallet()?;
+                    self.tell(Event::new("SubjectActive"));
+                }
+                self.own(own)?;
+            }
+            Act::Order(signer, order) => {
+                require(signer == AUTHORITY, "unauthorized")?;
+                self.actor = signer;
+                self.order(order)?;
+            }
+            Act::Share { provider, user, scope, kind, purpose } => {
+                (self.user, self.actor) = (user, provider);
+                let (user, provider, kind) =
+                    (user.to_string(), provider.to_string(), KINDS[kind].0);
+                self.ledger.gate(&user, &scope, &provider, kind, purpose, self.now)?;
+                let key = self
+                    .ledger
+                    .release(&user, &scope, &user, self.now)
+                    .ok()
+                    .filter(|_| kind == "data")
+                    .unwrap_or_default();
+                self.tell(
+                    about("IdentityShared", &scope)
+                        .with("provider_address", provider)
+                        .with("kind", kind)
+                        .with("key_id", key),
+                );
+            }
+            Act::Ask { provider, user, scope, days } => {
+                (self.user, self.actor) = (user, provider);
+                self.wallet()?;
+                self.defined(&scope)?;
+                require(!self.grantable(&scope, provider)?, "provider_not_authorized")?;
+                self.requests += 1;
+                let asked = about("AccessRequested", &scope)
+                    .with("provider_address", provider)
+                    .with("purpose", "Lease");
+                let duration = days.map(|days| format!("{days}d")).unwrap_or_default();
+                self.tell(
+                    asked
+                        .with("request_id", format!("req_{}", self.requests))
+                        .with("duration", duration),
+                );
+            }
+            Act::Expire(user, scope) => {
+                self.user = user;
+                self.wallet()?;
+                let status = self.consent(&scope)?.status;
+                require(status != "active", "not_yet_expired")?;
+                require(status == "expired", "consent_not_granted")?;
+            }
+            Act::Register => {
+                require(self.ledger.is_suspended(&BOB.to_string()).is_none(), "provider_exists")?;
+                self.announce(Event::new("ProviderRegistered").with("provider_address", BOB));
+            }
+            Act::RegisterScope => {
+                require(
+                    self.ledger.is_suspended(&BANK.to_string()) == Some(false),
+                    "provider_not_authorized",
+                )?;
+                require(self.defined(&custom()).is_err(), "scope_exists")?;
+                self.announce(about("ScopeRegistered", &custom()));
+            }
+            Act::Revise { signer, scope, material } => {
+                let version = self.defined(&scope)? + 1;
+                require(
+                    signer == if scope == custom() { BANK } else { AUTHORITY },
+                    "unauthorized",
+                )?;
+                self.material.extend(material.then(|| (scope.clone(), version)));
+                self.announce(about("NoticeRevised", &scope).with("material", material));
+            }
+            // Whether a key that is due has been condemned yet is up to the queue.
+            Act::Confirm(key) => {
+                require(is_condemned(key).ok_or("payload_not_found")?, "key_not_condemned")?
+            }
+        }
+        Ok(())
+    }
+
+    fn own(&mut self, own: Own) -> Outcome {
+        match own {
+            Own::Enroll(scopes) => {
+                require(self.wallet().is_err(), "wallet_exists")?;
+                self.tell(Event::new("WalletEnrolled").with(FLAGS[0], true));
+                self.grant_each(scopes, None)?;
+            }
+            Own::Flag(flag, on) => self.settings(Some((flag, on)), None)?,
+            Own::Global(expiry) => self.settings(None, expiry)?,
+            Own::Grant(scope, expiry, shown) => self.grant(&scope, expiry, shown)?,
+            Own::GrantTemplate => {
+                require(!self.template.is_empty(), "template_not_found")?;
+                self.grant_each(self.template.clone(), Some(Some(9)))?;
+            }
+            Own::Modify(scope, purpose, expiry) => {
+                self.change_terms("ConsentModified", &scope, purpose, expiry)?
+            }
+            Own::Refresh(scope, expiry) => {
+                self.change_terms("ConsentRefreshed", &scope, None, expiry)?
+            }
+            Own::Revoke(scope) => self.revoke(scope)?,
+            Own::Admit(scope, provider, terms) => self.admit(&scope, provider, terms, None)?,
+            Own::Approve(id, terms) => {
+                let request = self.pending(id)?;
+                self.admit(
+                    &request.scope_id.clone(),
+                    request.provider_address.parse().unwrap(),
+                    terms,
+                    Some(request),
+                )?;
+            }
+            Own::Reject(id) => self.tell(
+                Event::new("AccessRejected").with("request_id", self.pending(id)?.request_id),
+            ),
+            Own::Dismiss(scope, provider) => {
+                self.defined(&scope)?;
+                self.tell(about("ProviderRevoked", &scope).with("provider_address", provider));
+            }
+            Own::Store(scope, key) => {
+                self.live(&scope)?;
+                require(self.keys.insert(key), "key_exists")?;
+                self.doom(Some(&scope));
+                self.tell(about("PayloadStored", &scope).with("key_id", key_id(key)));
+            }
+            Own::Erase(scope) => {
+                self.doom(scope.as_deref());
+                self.revoke(scope)?;
+            }
+            Own::Close => {
+                self.doom(None);
+                self.tell(Event::new("WalletClosed"));
+            }
+            Own::Delegate(who, expiry) => {
+                require(who != self.user && who != AUTHORITY, "invalid_delegate")?;
+                self.tell(
+                    Event::new("DelegateAdded")
+                        .with("delegate_address", who)
+                        .with("expires_at", self.expiry(expiry, String::new())?),
+                );
+            }
+            Own::Undelegate(who) => {
+                self.tell(Event::new("DelegateRemoved").with("delegate_address", who))
+            }
+        }
+        Ok(())
+    }
+
+    fn order(&mut self, order: Order) -> Outcome {
+        let registered = |provider: Address| {
+            self.ledger.is_suspended(&provider.to_string()).ok_or("provider_not_registered")
+        };
+        match order {
+            Order::Hold(user, scope, on) => {
+                self.user = user;
+                require(
+                    self.ledger.subjects().any(|known| known == user.to_string()),
+                    "wallet_not_found",
+                )?;
+                scope.iter().try_for_each(|scope| self.defined(scope).map(drop))?;
+                require(self.holds.remove(&(user, scope.clone())) || on, "hold_not_found")?;
+                self.holds.extend(on.then(|| (user, scope.clone())));
+                self.tell(about(
+                    if on { "HoldPlaced" } else { "HoldReleased" },
+                    &scope.unwrap_or_default(),
+                ));
+            }
+            Order::Revoke(user, scope) => {
+                self.user = user;
+                self.revoke(scope)?;
+            }
+            Order::Suspend(provider, on) => {
+                registered(provider)?;
+                self.announce(
+                    Event::new(if on { "ProviderSuspended" } else { "ProviderReinstated" })
+                        .with("provider_address", provider),
+                );
+            }
+            Order::Rate(provider, value) => {
+                registered(provider)?;
+                let attributes =
+                    if value.is_empty() { String::new() } else { format!("rating={value}") };
+                self.announce(
+                    Event::new("ProviderAttributesSet")
+                        .with("provider_address", provider)
+                        .with("attributes", attributes),
+                );
+            }
+            Order::Template(scopes) => {
+                require(!scopes.is_empty() || !self.template.is_empty(), "template_not_found")?;
+                scopes.iter().try_for_each(|scope| {
+                    self.defined(scope).and(require(scope != BIOMETRIC, "invalid_template"))
+                })?;
+                self.template = scopes;
+            }
+            Order::Period(which, days) => {
+                require(days > 0, "invalid_request")?;
+                self.announce(
+                    Event::new("ParamsUpdated").with(PERIODS[which], Period::from_days(days)),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn settings(&mut self, change: Option<(usize, bool)>, expiry: Expiry) -> Outcome {
+        let old = self.wallet()?.settings.unwrap();
+        let mut flags = [
+            old.share_with_providers,
+            old.share_for_verification,
+            old.allow_re_verification,
+            old.allow_derived_feature_sharing,
+        ];
+        change.into_iter().for_each(|(flag, on)| flags[flag] = on);
+        let event = Event::new("SettingsUpdated")
+            .with("global_expires_at", self.expiry(expiry, text(old.global_expires_at))?);
+        self.tell(
+            FLAGS.into_iter().zip(flags).fold(event, |event, (name, on)| event.with(name, on)),
+        );
+        Ok(())
+    }
+
+    fn grant_each(&mut self, mut scopes: Vec<String>, expiry: Expiry) -> Outcome {
+        scopes.iter().try_for_each(|scope| self.defined(scope).map(drop))?;
+        scopes.sort_by_key(|scope| scope == SCORE);
+        scopes.iter().try_for_each(|scope| self.grant(scope, expiry, 0))
+    }
+
+    fn grant(&mut self, scope: &str, expiry: Expiry, shown: u32) -> Outcome {
+        let newest = self.defined(scope)?;
+        let version = if shown == 0 { newest } else { shown };
+        require(scope != SCORE || self.live(HISTORY).is_ok(), "dependency_not_met")?;
+        require(
+            (self.material.get(scope).copied().unwrap_or(1)..=newest).contains(&version),
+            "notice_outdated",
+        )?;
+        let event =
+            about("ConsentGranted", scope).with("purpose", "KYC").with("notice_version", version);
+        self.tell(event.with("expires_at", self.expiry(expiry, String::new())?));
+        Ok(())
+    }
+
+    fn change_terms(
+        &mut self,
+        kind: &str,
+        scope: &str,
+        purpose: Option<&str>,
+        expiry: Expiry,
+    ) -> Outcome {
+        let consent = self.live(scope)?;
+        let event = about(kind, scope).with("purpose", purpose.unwrap_or(&consent.purpose));
+        self.tell(event.with("expires_at", self.expiry(expiry, text(consent.expires_at))?));
+        Ok(())
+    }
+
+    fn revoke(&mut self, scope: Option<String>) -> Outcome {
+        let wallet = self.wallet()?;
+        scope.iter().try_for_each(|scope| self.consent(scope).map(drop))?;
+        for consent in wallet.consents.iter().filter(|consent| consent.status == "active") {
+            if scope.as_ref().is_none_or(|s| {
+                *s == consent.scope_id || (s == HISTORY && consent.scope_id == SCORE)
+            }) {
+                self.tell(about("ConsentRevoked", &consent.scope_id));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the provider is suspended, if the scope could be granted to it at all.
+    fn grantable(&self, scope: &str, provider: Address) -> Outcome<bool> {
+        require(
+            provider != self.user && (scope != custom() || provider == BANK),
+            "invalid_provider",
+        )?;
+        self.ledger.is_suspended(&provider.to_string()).ok_or("provider_not_registered")
+    }
+
+    fn pending(&self, id: u64) -> Outcome<pb::AccessRequest> {
+        let mut requests = self.ledger.requests(&self.user.to_string(), self.now).into_iter();
+        requests
+            .find(|request| request.request_id == format!("req_{id}"))
+            .ok_or("request_not_found")
+    }
+
+    fn admit(
+        &mut self,
+        scope: &str,
+        provider: Address,
+        terms: Terms,
+        request: Option<pb::AccessRequest>,
+    ) -> Outcome {
+        let consent = self.live(scope)?;
+        require(self.actor == self.user || !self.is_delegate(provider)?, "invalid_provider")?;
+        self.grantable(scope, provider)?;
+        let request =
+            request.unwrap_or(pb::AccessRequest { purpose: consent.purpose, ..Default::default() });
+        let asked = request
+            .duration
+            .map(|duration| self.now.saturating_add(duration.try_into().unwrap()).into());
+        let event = about("ProviderGranted", scope)
+            .with("provider_address", provider)
+            .with("request_id", request.request_id)
+            .with("purpose", terms.purpose.unwrap_or(&request.purpose))
+            .with("expires_at", self.expiry(terms.expiry, text(asked))?)
+            .with("max_accesses", terms.max_accesses.map(|max| max.to_string()).unwrap_or_default())
+            .with("conditions", terms.condition.unwrap_or_default());
+        self.tell(event);
+        Ok(())
+    }
+
+    fn doom(&mut self, chosen: Option<&str>) {
+        let user = self.user.to_string();
+        for scope in scopes().iter().filter(|scope| chosen.is_none_or(|chosen| chosen == *scope)) {
+            if let Ok(key) = self.ledger.release(&user, scope, &user, self.now) {
+                self.tell(
+                    about("ErasureScheduled", scope).with("key_id", key).with("trigger", "request"),
+                );
+            }
+        }
+    }
+}
+
+fn about(kind: &str, scope: &str) -> Event {
+    Event::new(kind).with("scope_id", scope)
+}
