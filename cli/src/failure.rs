@@ -58,6 +58,10 @@ impl Failure {
         self.with("tx_hash", &*committed.hash).with("height", committed.block.height)
     }
 
+    pub(crate) fn is_unreachable(&self) -> bool {
+        self.exit_code == UNREACHABLE
+    }
+
     pub(crate) fn with(mut self, key: &str, value: impl Into<Value>) -> Self {
         self.details.push((key.to_owned(), value.into()));
         self
@@ -109,6 +113,14 @@ pub(crate) fn advice(error: &str) -> Option<&'static str> {
         "payload_too_large" => "--off-chain takes up to 16 MiB.",
         "not_erased" => "`consent show` gives each payload's state and erasure date.",
         "vault_unavailable" => "Try again, or name another with --vault.",
+        "untrusted_key" => {
+            "Name the issuer's keys with --key or --trust-bundle; `consent receipt keys` prints a bundle."
+        }
+        "receipt_not_found" => "`consent receipt list` shows those that are anchored.",
+        "receipt_not_active" => {
+            "That is final, unless it is only issued. A live consent can have a new receipt."
+        }
+        "terms_changed" => "Run it again, to write the receipt from the new terms.",
         "unknown_key" => "`consent keys list` shows your keys, and `consent keys add` makes one.",
         "node_unreachable" => "Start one with `consentd devnet`, or name one with --node.",
         "unconfirmed" => "Look with `consent history` before you send it again.",
@@ -161,6 +173,12 @@ impl From<KeyringError> for Failure {
             KeyringError::WrongPassphrase(_) => Self::refused("wrong_passphrase", error),
             _ => Self::refused("keyring", error),
         }
+    }
+}
+
+impl From<consent_receipts::Error> for Failure {
+    fn from(error: consent_receipts::Error) -> Self {
+        Self::refused(error.name(), error)
     }
 }
 

@@ -1,13 +1,14 @@
 //! What every command works with: the node, the keys, and the form of its output.
 
-use std::{collections::BTreeMap, path::PathBuf};
+use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 
 use consent_client::{Client, Committed, Key, Keyring, KeyringError, Tx, devnet};
 use consent_proto::v1 as pb;
 use consent_vault::Remote;
 use prost::Name;
 use serde_json::Value;
-use x_consent::Address;
+use tempfile::TempDir;
+use x_consent::{Address, Timestamp};
 
 use crate::{
     Globals,
@@ -22,6 +23,7 @@ const DEFAULT_NODE: &str = "http://127.0.0.1:26657";
 pub(crate) struct Session {
     pub client: Client,
     pub keyring: Keyring,
+    pub home: PathBuf,
     pub json: bool,
     /// Whether `--node` itself named the node.
     pub node_was_named: bool,
@@ -36,6 +38,8 @@ pub(crate) struct Session {
 pub(crate) struct Scenario {
     /// Where the scenario's own data files are.
     pub dir: PathBuf,
+    /// Where the receipts that it issues go.
+    pub scratch: Arc<TempDir>,
     pub vault: Option<Remote>,
 }
 
@@ -60,6 +64,7 @@ impl Session {
         Ok(Self {
             client,
             keyring: Keyring::new(home.join("keys")),
+            home,
             json,
             node_was_named,
             vault,
@@ -150,6 +155,10 @@ impl Session {
         .await
     }
 
+    pub(crate) fn has_signer(&self) -> bool {
+        self.from.is_some()
+    }
+
     pub(crate) async fn signer(&self) -> Result<Key, Failure> {
         let from = self.from.as_deref();
         let from = from.ok_or_else(|| Failure::usage("give --from, the key that signs"))?;
@@ -220,6 +229,14 @@ impl Session {
         let (json, text) =
             (output::block_json(hash, block), output::block_text(hash, block, &names));
         Ok(Sent { committed, json, text, names })
+    }
+
+    /// The last block at or before a time. With no time, `None` for the newest.
+    pub(crate) async fn height_at(&self, at: Option<Timestamp>) -> Result<Option<u64>, Failure> {
+        let Some(at) = at else { return Ok(None) };
+        let too_early =
+            || Failure::refused("invalid_time", format!("the node has no block as early as {at}"));
+        self.client.height_at(at).await?.ok_or_else(too_early).map(Some)
     }
 
     /// A height whose state a header attests, and whether a block had to be mined for that.

@@ -10,6 +10,7 @@ use consent_proto::{
 use cosmos_sdk_proto::cosmos::auth::v1beta1::{
     BaseAccount, QueryAccountRequest, QueryAccountResponse,
 };
+use cosmos_sdk_proto::cosmos::crypto::secp256k1::PubKey;
 use prost::Message;
 use tendermint::block::{Header, Height};
 use tendermint_rpc::{Client as _, endpoint::abci_query::AbciQuery, error::ErrorDetail};
@@ -173,12 +174,24 @@ impl Client {
 
     /// The sequence of an account's next transaction, as of the newest block.
     pub async fn sequence(&self, address: Address) -> Result<u64, Error> {
+        Ok(self.account(address).await?.sequence)
+    }
+
+    /// An account's compressed public key, which the chain knows once it has signed.
+    pub async fn public_key(&self, address: Address) -> Result<Option<[u8; 33]>, Error> {
+        let key =
+            self.account(address).await?.pub_key.and_then(|any| PubKey::decode(&*any.value).ok());
+        Ok(key
+            .and_then(|key| key.key.try_into().ok())
+            .filter(|key| Address::from_public_key(key) == address))
+    }
+
+    async fn account(&self, address: Address) -> Result<BaseAccount, Error> {
         const PATH: &str = "/cosmos.auth.v1beta1.Query/Account";
         let request = QueryAccountRequest { address: address.to_string() }.encode_to_vec();
         let answer = self.abci_query(PATH, request, None, false).await?;
         QueryAccountResponse::decode(answer.value.as_slice())
             .and_then(|answer| BaseAccount::decode(&*answer.account.unwrap_or_default().value))
-            .map(|account| account.sequence)
             .map_err(Error::bad_answer)
     }
 

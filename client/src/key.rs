@@ -84,7 +84,8 @@ impl Key {
         SigningKey::from_slice(secret).ok().map(Self)
     }
 
-    pub(crate) fn secret(&self) -> Zeroizing<[u8; 32]> {
+    /// The secret scalar, for signing in a scheme other than the chain's.
+    pub fn secret(&self) -> Zeroizing<[u8; 32]> {
         Zeroizing::new(self.0.to_bytes().into())
     }
 

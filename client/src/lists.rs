@@ -71,6 +71,17 @@ impl Client {
         self.all_pages(height, request, |page| (page.payloads, page.pagination)).await
     }
 
+    /// A subject's receipts, at a height or else at the newest block.
+    pub async fn receipts(
+        &self,
+        user: Address,
+        height: Option<u64>,
+    ) -> Result<Vec<pb::Receipt>, Error> {
+        let request =
+            |pagination| pb::QueryReceiptsRequest { user_address: user.to_string(), pagination };
+        self.all_pages(height, request, |page| (page.receipts, page.pagination)).await
+    }
+
     /// One payload's record, if the chain has one, at a height or else at the newest block.
     pub async fn payload(
         &self,

@@ -39,6 +39,8 @@ queries! {
     Requests(QueryRequestsRequest) -> QueryRequestsResponse;
     Template(QueryTemplateRequest) -> QueryTemplateResponse;
     Templates(QueryTemplatesRequest) -> QueryTemplatesResponse;
+    Receipt(QueryReceiptRequest) -> QueryReceiptResponse;
+    Receipts(QueryReceiptsRequest) -> QueryReceiptsResponse;
 }
 
 impl QueryRequest for v1::NodeVaultRequest {

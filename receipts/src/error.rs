@@ -89,6 +89,28 @@ pub enum Error {
 }
 
 impl Error {
+    /// A stable name for its kind, such as `invalid_signature`.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::TooLarge { .. } => "too_large",
+            Self::TooDeep => "too_deep",
+            Self::DuplicateKey(_) => "duplicate_key",
+            Self::AlgNone | Self::UnsupportedAlgorithm(_) => "unsupported_algorithm",
+            Self::Unsigned | Self::DerSignature | Self::BadSignature => "invalid_signature",
+            Self::UntrustedKey { .. } | Self::KeyNotInUse { .. } => "untrusted_key",
+            Self::WrongKeyType { .. } | Self::Key(_) | Self::Bundle(_) => "invalid_key",
+            Self::NotYetValid(_) => "not_yet_valid",
+            Self::Expired(_) => "receipt_expired",
+            Self::Gap { .. } => "chain_gap",
+            Self::Fork(_) => "chain_fork",
+            Self::BrokenLink(_) | Self::MixedChain { .. } => "broken_chain",
+            Self::CutTail { .. } => "cut_tail",
+            Self::Invariant { .. } => "invariant_violated",
+            Self::Presenter(_) => "presenter_unproved",
+            _ => "invalid_receipt",
+        }
+    }
+
     pub(crate) fn field(field: impl Into<String>, problem: &'static str) -> Self {
         Self::Field { field: field.into(), problem }
     }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::{Error, KeyType, PublicKey, Result, keys::pem};
+use crate::{Error, KeyType, Profile, PublicKey, Result, SigningKey, keys::pem};
 
 /// The keys to verify against. A key that a receipt carries is never used.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -72,6 +72,11 @@ impl TrustedKey {
         Self { kid: key.kid(), key, iat, retired: None, issuer: None }
     }
 
+    /// A current key that speaks for one issuer, for receipts of any date.
+    pub fn of_issuer(key: PublicKey, issuer: &str) -> Self {
+        Self { issuer: Some(issuer.into()), ..Self::new(key, 0) }
+    }
+
     fn read(block: &pem::Block) -> Result<Self> {
         let mut found = BTreeMap::new();
         for (name, value) in block.comments.iter().flat_map(|line| attributes(line)) {
@@ -134,6 +139,15 @@ impl Bundle {
             }
         }
         Ok(Self(keys))
+    }
+
+    /// The keys of [`Profile::devnet`]. Anyone can sign with them.
+    pub fn devnet() -> Result<Self> {
+        let issuer = Profile::devnet().url;
+        let entry = |kind| {
+            Ok(TrustedKey::of_issuer(SigningKey::devnet(kind)?.public_key().clone(), &issuer))
+        };
+        Self::new(KeyType::OF_ISSUERS.into_iter().map(entry).collect::<Result<_>>()?)
     }
 
     /// Reads `PUBLIC KEY` blocks, each after `# kid=<kid> iat=<unix> [retired=<unix>]`.

@@ -9,6 +9,7 @@ mod json_rpc;
 mod mass_expiry;
 mod operating;
 mod payloads;
+mod receipts;
 mod scenarios;
 mod subscriptions;
 mod tendermint_client;

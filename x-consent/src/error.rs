@@ -98,6 +98,18 @@ pub enum Error {
     InvalidDelegate(&'static str),
     #[error("{0}")]
     InvalidCondition(String),
+    #[error("{user} has anchored no receipt {id}")]
+    ReceiptNotFound { user: Address, id: String },
+    #[error("the receipt {0} is already anchored")]
+    ReceiptExists(String),
+    #[error("the chain has anchored another receipt under the id {0}")]
+    ReceiptMismatch(String),
+    #[error("the receipt is {0}, not active")]
+    ReceiptNotActive(String),
+    #[error("the receipt's {0} uses are spent")]
+    ReceiptSpent(u64),
+    #[error("the receipt was written from version {seen} of the wallet, which is now at {current}")]
+    TermsChanged { seen: u64, current: u64 },
 }
 
 impl From<prost::DecodeError> for Error {
@@ -187,6 +199,12 @@ error_codes! {
     InvalidTemplate = 39, "invalid_template", InvalidTemplate(_),
     InvalidDelegate = 40, "invalid_delegate", InvalidDelegate(_),
     InvalidCondition = 41, "invalid_condition", InvalidCondition(_),
+    ReceiptNotFound = 42, "receipt_not_found", ReceiptNotFound { .. },
+    ReceiptExists = 43, "receipt_exists", ReceiptExists(_),
+    ReceiptMismatch = 44, "receipt_mismatch", ReceiptMismatch(_),
+    ReceiptNotActive = 45, "receipt_not_active", ReceiptNotActive(_),
+    ReceiptSpent = 46, "receipt_spent", ReceiptSpent(_),
+    TermsChanged = 47, "terms_changed", TermsChanged { .. },
 }
 
 /// Refuses a count that is past its limit.

@@ -58,6 +58,9 @@ impl Event {
         "ProviderAttributesSet",
         "ProviderSuspended",
         "ProviderReinstated",
+        "ReceiptAnchored",
+        "ReceiptRedeemed",
+        "ReceiptRevoked",
     ];
 
     /// An event with no attributes.

@@ -15,6 +15,8 @@
 //! | `0x19` request id | access request |
 //! | `0x1a` | the last request id |
 //! | `0x1b` name | template |
+//! | `0x1c` address, receipt id | a receipt's anchor |
+//! | `0x1d` address, serial | how a consent that has receipts ended |
 //! | `0x80` time, address | the expiry queue: the wallet that wakes then |
 //! | `0x81` address, sequence | audit entry |
 //! | `0x82` key id | ciphertext, until it is condemned |
@@ -33,11 +35,12 @@
 use crate::{
     Address, AuditEntry, KeyId, KeyRecord, Params, Roles, ScopeId, Timestamp, Wallet,
     provider::Provider,
+    receipt::{Anchor, Ending},
     record::Key,
     request::Request,
     scope::{Cursor, Notice, Scope},
     template::Template,
-    types::{RequestId, Slug},
+    types::{ReceiptId, RequestId, Slug},
 };
 
 const PARAMS: u8 = 0x10;
@@ -52,6 +55,8 @@ const CURSOR: u8 = 0x18;
 const REQUEST: u8 = 0x19;
 const LAST_REQUEST: u8 = 0x1a;
 const TEMPLATE: u8 = 0x1b;
+const ANCHOR: u8 = 0x1c;
+const ENDING: u8 = 0x1d;
 const FIRST_DERIVED: u8 = 0x80;
 const WAKE: u8 = 0x80;
 const AUDIT: u8 = 0x81;
@@ -225,4 +230,24 @@ pub(crate) fn template(name: &Slug) -> Key<Template> {
 
 pub(crate) fn templates() -> Key<Template> {
     Key::new(TEMPLATE, &[])
+}
+
+pub(crate) fn anchor(user: Address, id: &ReceiptId) -> Key<Anchor> {
+    Key::new(ANCHOR, &[user.as_bytes(), id.to_string().as_bytes()])
+}
+
+pub(crate) fn anchors_of(user: Address) -> Key<Anchor> {
+    Key::new(ANCHOR, &[user.as_bytes()])
+}
+
+pub(crate) fn anchors() -> Key<Anchor> {
+    Key::new(ANCHOR, &[])
+}
+
+pub(crate) fn ending(user: Address, serial: u64) -> Key<Ending> {
+    Key::new(ENDING, &[user.as_bytes(), &serial.to_be_bytes()])
+}
+
+pub(crate) fn endings() -> Key<Ending> {
+    Key::new(ENDING, &[])
 }

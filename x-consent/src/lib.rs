@@ -102,6 +102,7 @@ mod params;
 mod payload;
 mod provider;
 mod query;
+mod receipt;
 pub mod record;
 mod request;
 mod roles;

@@ -16,6 +16,8 @@ pub const NOTICE_BYTES: usize = 8 << 10;
 pub const LINE_BYTES: usize = 512;
 /// The longest name of a custom scope, template or attribute, in bytes.
 pub const SLUG_BYTES: usize = 48;
+/// The longest id of a receipt, in bytes.
+pub const RECEIPT_ID_BYTES: usize = 128;
 /// The most material revisions of one scope's notice.
 pub const MATERIAL_REVISIONS: usize = 100;
 /// The most conditions on one grant.

@@ -59,6 +59,11 @@ pub(crate) struct Settings {
 pub(crate) struct Consent {
     /// The audit sequence of the grant that started it. Consenting again gets a new one.
     pub serial: u64,
+    /// The audit sequence of the last change to its purpose, restrictions, expiry or notice.
+    pub terms_serial: u64,
+    /// The serial of its newest provider grant, live or not.
+    pub last_grant: u64,
+    pub has_receipts: bool,
     pub status: Status,
     pub purpose: Purpose,
     pub restrictions: Restrictions,
@@ -90,6 +95,9 @@ pub(crate) enum Status {
 #[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Grant {
+    /// The audit sequences of the grant that let the provider in, and of the last that replaced it.
+    pub serial: u64,
+    pub terms_serial: u64,
     pub purpose: Purpose,
     pub granted_at: Timestamp,
     pub expires_at: Option<Timestamp>,
@@ -177,6 +185,14 @@ impl Wallet {
 }
 
 impl Consent {
+    /// Notes a change at this audit sequence, if its terms are no longer those of `before`.
+    pub(crate) fn track_terms(&mut self, before: &Self, sequence: u64) {
+        let terms =
+            |c: &Self| (c.purpose.clone(), c.restrictions.clone(), c.expires_at, c.notice_version);
+        self.terms_serial =
+            if terms(self) == terms(before) { before.terms_serial } else { sequence };
+    }
+
     /// Ends the consent, and with it every provider's access.
     pub(crate) fn end(&mut self, status: Status) {
         self.status = status;

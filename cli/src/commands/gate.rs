@@ -149,10 +149,10 @@ impl Check {
     }
 
     async fn height(&self, session: &Session) -> Result<Option<u64>, Failure> {
-        let (None, Some(at)) = (self.block.height, self.at) else { return Ok(self.block.height) };
-        let too_early =
-            || Failure::refused("invalid_time", format!("the node has no block as early as {at}"));
-        session.client.height_at(at).await?.ok_or_else(too_early).map(Some)
+        match self.block.height {
+            None => session.height_at(self.at).await,
+            height => Ok(height),
+        }
     }
 }
 

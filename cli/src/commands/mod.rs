@@ -8,12 +8,14 @@ mod delegates;
 mod dev;
 mod erase;
 mod events;
+mod export;
 mod gate;
 mod history;
 mod keys;
 mod notices;
 mod payload;
 mod providers;
+mod receipt;
 mod requests;
 mod show;
 mod wallet;
@@ -90,6 +92,11 @@ commands!(Command {
     Certificate(certificate::CertificateCommand) = "certificate show --user alice --scope veid.document",
     /// Prove that erasure works, on a throwaway devnet or with --node on a running chain
     Drill(crate::drill::Args) = "drill --output drill-report",
+    /// Issue, verify and redeem portable receipts
+    #[command(subcommand)]
+    Receipt(receipt::ReceiptCommand) = "receipt issue --from alice --scope veid.basic --format kantara",
+    /// Export a subject's consents as ISO/IEC TS 27560 records
+    Export(export::Export) = "export --user alice --format dpv --output consents.jsonld",
     /// Show a wallet: its settings, consents, providers and payloads
     Show(show::Show) = "show --user alice --prove",
     /// List who has access to a subject's data

@@ -63,6 +63,15 @@ fn template(kind: &str) -> Option<[&'static str; 2]> {
         "DelegateExpired" => {
             ["{delegate_address}'s right to act for {user_address}", " ended {expired_at}"]
         }
+        "ReceiptAnchored" => [
+            "{format} receipt {receipt_id} for {user_address}'s {scope_id}",
+            "|, held by {holder_address}|, until {expires_at}|, replacing {supersedes}",
+        ],
+        "ReceiptRedeemed" => [
+            "{actor_address} spent use {uses}| of {max_uses}|",
+            " on {format} receipt {receipt_id}",
+        ],
+        "ReceiptRevoked" => ["{format} receipt {receipt_id} no longer stands", "|: {reason}"],
         "ScopeRegistered" => ["{scope_id} covers {description}", ""],
         "NoticeRevised" => {
             ["the notice of {scope_id} is at version {notice_version}", ", material: {material}"]

@@ -100,7 +100,12 @@ pub(crate) fn plain(text: &str) -> String {
 }
 
 pub(crate) fn json_line(json: &Value) -> String {
-    escape(&json.to_string(), |c| format!("\\u{:04x}", c as u32))
+    json_text(&json.to_string())
+}
+
+/// A line of JSON with the same meaning, and nothing that a terminal obeys.
+pub(crate) fn json_text(line: &str) -> String {
+    escape(line, |c| format!("\\u{:04x}", c as u32))
 }
 
 /// A message under its protobuf field names, with integers as numbers and defaults written out.

@@ -79,6 +79,7 @@ impl World {
         (session.client, session.keyring) = (rpc.client(), Keyring::new(keyring.path()));
         session.scenario = Some(Scenario {
             dir: dir.into(),
+            scratch: scratch()?,
             vault: Some(Remote::over(&session.client, vault).await?),
         });
         let watch = Some(Watch::new(&session.client, db).await?);
@@ -92,7 +93,7 @@ impl World {
             return Err(Failure::refused("not_a_devnet", "a scenario runs only on a devnet"));
         }
         let mut session = outer.clone();
-        session.scenario = Some(Scenario { dir: dir.into(), vault: None });
+        session.scenario = Some(Scenario { dir: dir.into(), scratch: scratch()?, vault: None });
         let height = session.client.tip().await?.height;
         Ok(Self { session, watch: None, height, parser: Cli::command(), _local: None })
     }
@@ -146,4 +147,8 @@ impl From<consent_node::Error> for Failure {
     fn from(error: consent_node::Error) -> Self {
         Self::refused(error.name(), &error)
     }
+}
+
+fn scratch() -> Result<std::sync::Arc<tempfile::TempDir>, Failure> {
+    Ok(tempfile::tempdir().map_err(Failure::io("make a scratch folder"))?.into())
 }

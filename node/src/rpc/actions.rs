@@ -68,7 +68,11 @@ impl Rpc {
 
     /// With a long block time, the newest block could call a consent live long after it expired.
     pub(super) async fn freshen_for(&self, read: &Read) -> Result<(), RpcError> {
-        let verdicts = [pb::QueryCheckRequest::PATH, pb::QueryReleaseRequest::PATH];
+        let verdicts = [
+            pb::QueryCheckRequest::PATH,
+            pb::QueryReleaseRequest::PATH,
+            pb::QueryReceiptRequest::PATH,
+        ];
         let wants_verdict = matches!(read, Read::AbciQuery { path, height: 0, .. } if verdicts.contains(&path.as_str()));
         let age = self.devnet.tip.borrow().committed_at.elapsed();
         if wants_verdict && self.devnet.clock() == ClockKind::Wall && age > STALE {

@@ -10,6 +10,7 @@ use axum::{
     response::{IntoResponse, Response},
     routing::get,
 };
+use consent_receipts::Bundle;
 use serde_json::Value;
 use tokio::{net::TcpListener, sync::Semaphore, time::timeout};
 
@@ -35,6 +36,12 @@ struct Server {
     sockets: Arc<Semaphore>,
 }
 
+/// The bundle that was set, or else the made-up controller's.
+async fn key_bundle(State(server): State<Server>) -> Response {
+    let bundle = || server.rpc.key_bundle.get_or_init(|| Bundle::devnet().unwrap_or_default());
+    ([(header::CONTENT_TYPE, "application/x-pem-file")], bundle().to_pem()).into_response()
+}
+
 /// Serves the RPC until the devnet stops.
 pub async fn serve(listener: TcpListener, rpc: Arc<Rpc>) {
     let devnet = rpc.devnet.clone();
@@ -43,6 +50,7 @@ pub async fn serve(listener: TcpListener, rpc: Arc<Rpc>) {
     let router = Router::new()
         .route("/", get(FRONT_PAGE).post(by_post))
         .route("/websocket", get(by_socket))
+        .route(consent_receipts::signed::WELL_KNOWN_PATH, get(key_bundle))
         .route("/{method}", get(by_get))
         .with_state(Server { rpc, sockets: sockets.clone() })
         .nest(vault::PATH, vault);

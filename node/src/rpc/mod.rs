@@ -39,13 +39,19 @@ pub struct Rpc {
     address: String,
     publications: Publications,
     vault: OnceLock<Arc<Vault>>,
+    key_bundle: OnceLock<consent_receipts::Bundle>,
 }
 
 impl Rpc {
     /// The RPC of `devnet`, which tells clients that it listens on `address`.
     pub fn new(devnet: Arc<Devnet>, address: std::net::SocketAddr) -> Arc<Self> {
-        let (publications, vault) = Default::default();
-        Arc::new(Self { devnet, address: address.to_string(), publications, vault })
+        let (publications, vault, key_bundle) = Default::default();
+        Arc::new(Self { devnet, address: address.to_string(), publications, vault, key_bundle })
+    }
+
+    /// Publishes these receipt keys, and not the made-up controller's. Only the first call counts.
+    pub fn serve_keys(&self, bundle: consent_receipts::Bundle) {
+        self.key_bundle.get_or_init(|| bundle);
     }
 
     /// The reply to one request, unless it has no id.

@@ -33,6 +33,9 @@ pub enum KeyType {
 }
 
 impl KeyType {
+    /// Those that an issuer needs, to sign every format but the subject's own token.
+    pub const OF_ISSUERS: [Self; 3] = [Self::P256, Self::Rsa, Self::Ed25519];
+
     fn identifier(self) -> AlgorithmIdentifierRef<'static> {
         let (oid, parameters) = match self {
             Self::Rsa => (RSA, Some(AnyRef::NULL)),

@@ -11,6 +11,7 @@ use crate::{
     Address, AuditEntry, Error, Keeper, KeyId, KeyRecord, Params, Roles, StoreRead, StoreWrite,
     Timestamp, Wallet, keys,
     provider::Provider,
+    receipt::{Anchor, Ending},
     request::Request,
     scope::{Cursor, Notice, Scope, standard_scopes},
     template::Template,
@@ -36,6 +37,8 @@ pub struct Genesis {
     providers: Vec<Provider>,
     wallets: Vec<Wallet>,
     audit_trails: BTreeMap<Address, Vec<AuditEntry>>,
+    receipts: Vec<Anchor>,
+    endings: Vec<Ending>,
     payloads: Vec<KeyRecord>,
     ciphertexts: BTreeMap<KeyId, Hex>,
 }
@@ -59,6 +62,8 @@ impl Default for Genesis {
             providers: Vec::new(),
             wallets: Vec::new(),
             audit_trails: BTreeMap::new(),
+            receipts: Vec::new(),
+            endings: Vec::new(),
             payloads: Vec::new(),
             ciphertexts: BTreeMap::new(),
         }
@@ -119,6 +124,12 @@ impl<S: StoreWrite> Keeper<S> {
                 keys::wake(at, wallet.user).save(store, &wallet.user)?;
             }
         }
+        for anchor in &genesis.receipts {
+            keys::anchor(anchor.claim.user, &anchor.claim.id).save(store, anchor)?;
+        }
+        for ending in &genesis.endings {
+            keys::ending(ending.user, ending.consent_serial).save(store, ending)?;
+        }
         for record in &genesis.payloads {
             record.save(store)?;
         }
@@ -156,6 +167,8 @@ impl<S: StoreRead> Keeper<S> {
             templates: keys::templates().all(store)?,
             requests: keys::requests().all(store)?,
             last_request: keys::last_request().require(store)?,
+            receipts: keys::anchors().all(store)?,
+            endings: keys::endings().all(store)?,
             providers: keys::providers().all(store)?,
             audit_trails: wallets.iter().map(trail).collect::<Result<_, Error>>()?,
             wallets,

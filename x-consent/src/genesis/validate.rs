@@ -65,6 +65,7 @@ impl Genesis {
         self.check_notices(&defined, time)?;
         self.check_templates(&defined)?;
         self.check_requests(&defined, &wallets)?;
+        self.check_receipts(&wallets)?;
         self.check_payloads(&wallets)
     }
 

@@ -1,4 +1,4 @@
-//! The checks on notices, templates and requests.
+//! The checks on notices, templates, requests and receipts.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -6,7 +6,7 @@ use super::{
     Genesis,
     validate::{Defined, by_key, ensure},
 };
-use crate::{Address, Error, Timestamp, Wallet};
+use crate::{Address, Error, Timestamp, Wallet, wallet::Status};
 
 impl Genesis {
     pub(super) fn check_notices(&self, defined: &Defined, time: Timestamp) -> Result<(), String> {
@@ -71,6 +71,31 @@ impl Genesis {
                     .ok_or_else(|| Error::UnknownScope(id.clone()))
             });
             checked.map_err(|error| format!("in the template {name}, {error}"))?;
+        }
+        Ok(())
+    }
+
+    /// A serial that a later consent could be given would let that consent revive the receipt.
+    pub(super) fn check_receipts(
+        &self,
+        wallets: &BTreeMap<&Address, &Wallet>,
+    ) -> Result<(), String> {
+        let ended = self.endings.iter().filter(|ending| ending.status != Status::Active);
+        let ended: BTreeSet<_> = ended.map(|ending| (ending.user, ending.consent_serial)).collect();
+        let mut ids = BTreeSet::new();
+        for anchor in &self.receipts {
+            let (user, id, serial) = (anchor.claim.user, &anchor.claim.id, anchor.consent_serial);
+            let wallet =
+                wallets.get(&user).ok_or_else(|| format!("the receipt {id} has no wallet"))?;
+            let is_live = wallet.unended().any(|(scope, c)| {
+                *scope == anchor.claim.scope && c.serial == serial && c.has_receipts
+            });
+            ensure!(
+                serial.max(anchor.terms_serial) <= wallet.audit.count
+                    && is_live != ended.contains(&(user, serial)),
+                "the receipt {id} is bound to no consent, live or ended"
+            );
+            ensure!(ids.insert((user, id)), "the receipt {id} appears twice");
         }
         Ok(())
     }

@@ -4,6 +4,7 @@ use super::Edit;
 use crate::{
     Address, Block, Error, Event, Keeper, ScopeId, StoreWrite, Wallet, keys,
     msg::{Expiry, SettingsUpdate, TemplateChoice, Terms, TermsUpdate},
+    receipt::Ending,
     scope::Scope,
     types::Reason,
     wallet::{Consent, Settings, Status},
@@ -81,7 +82,7 @@ impl Edit {
     }
 
     pub(super) fn grant(&mut self, scope: Scope, terms: &Terms) -> Result<(), Error> {
-        let now = self.now();
+        let (now, sequence) = (self.now(), self.next_sequence());
         let unmet =
             scope.needs.iter().find(|needed| self.wallet.live_consent(needed, now).is_err());
         if let Some(needs) = unmet.cloned() {
@@ -93,7 +94,10 @@ impl Edit {
             return Err(Error::NoticeOutdated { scope: scope.id, shown, current });
         }
         let mut consent = Consent {
-            serial: self.wallet.audit.count + 1,
+            serial: sequence,
+            terms_serial: sequence,
+            last_grant: 0,
+            has_receipts: false,
             status: Status::Active,
             purpose: terms.purpose.clone(),
             restrictions: terms.restrictions.clone(),
@@ -110,8 +114,18 @@ impl Edit {
         };
         let earlier = self.wallet.consents.remove(&scope.id);
         if let Some(active) = earlier.filter(|earlier| earlier.status == Status::Active) {
-            let Consent { serial, warned, grants, verified_by, .. } = active;
-            consent = Consent { serial, warned, grants, verified_by, ..consent };
+            consent.track_terms(&active, sequence);
+            let Consent { serial, last_grant, has_receipts, warned, grants, verified_by, .. } =
+                active;
+            consent = Consent {
+                serial,
+                last_grant,
+                has_receipts,
+                warned,
+                grants,
+                verified_by,
+                ..consent
+            };
         }
         self.record_change(Event::on_scope("ConsentGranted", &scope.id).with_terms(&consent));
         self.cancel_erasure(&scope.id);
@@ -120,7 +134,7 @@ impl Edit {
     }
 
     pub(super) fn modify(&mut self, scope: &ScopeId, update: &TermsUpdate) -> Result<(), Error> {
-        let now = self.now();
+        let (now, sequence) = (self.now(), self.next_sequence());
         let consent = self.live_consent(scope)?;
         let before = consent.clone();
         consent.expires_at = Expiry::resolve(update.expiry, consent.expires_at, now)?;
@@ -131,6 +145,7 @@ impl Edit {
             consent.restrictions = restrictions.clone();
         }
         if *consent != before {
+            consent.track_terms(&before, sequence);
             let event = Event::on_scope("ConsentModified", scope).with_terms(consent);
             self.record_change(event);
         }
@@ -139,8 +154,11 @@ impl Edit {
 
     pub(super) fn refresh(&mut self, scope: &ScopeId, expiry: Option<Expiry>) -> Result<(), Error> {
         let (now, dormant_period) = (self.now(), self.params.dormant_period);
+        let sequence = self.next_sequence();
         let consent = self.live_consent(scope)?;
+        let before = consent.clone();
         consent.expires_at = Expiry::resolve(expiry, consent.expires_at, now)?;
+        consent.track_terms(&before, sequence);
         consent.dormant_at = now.saturating_add(dormant_period);
         let event = Event::on_scope("ConsentRefreshed", scope).with_terms(consent);
         self.record_change(event);
@@ -178,6 +196,8 @@ impl Edit {
     pub(super) fn end(&mut self, scope: &ScopeId, status: Status, event: Event) {
         if let Some(consent) = self.wallet.consents.get_mut(scope) {
             consent.end(status);
+            let ending = Ending { user: self.wallet.user, consent_serial: consent.serial, status };
+            self.endings.extend(consent.has_receipts.then_some(ending));
             self.record_change(event);
             self.schedule_erasure(scope, status);
         }

@@ -6,6 +6,7 @@ use crate::{
     deadline::has_come,
     keys,
     payload::{KeyChange, Mark},
+    receipt::{Anchor, Ending},
     request::Request,
     wallet::Consent,
 };
@@ -18,6 +19,9 @@ pub(super) struct Edit {
     pub key_changes: Vec<KeyChange>,
     /// Requests that are no longer pending.
     pub ended_requests: Vec<Request>,
+    /// Receipts that are new or changed.
+    pub anchors: Vec<Anchor>,
+    pub endings: Vec<Ending>,
     was_active: Vec<ScopeId>,
     block: Block,
     actor: Option<Address>,
@@ -34,6 +38,8 @@ impl Edit {
         Self {
             was_active: wallet.active_scopes(),
             ended_requests,
+            anchors: Vec::new(),
+            endings: Vec::new(),
             wallet,
             params,
             key_changes,
@@ -61,6 +67,11 @@ impl Edit {
             time: self.block.time,
             audit_sequence: self.wallet.audit.count,
         }
+    }
+
+    /// The sequence that the next audit entry will get.
+    pub(super) fn next_sequence(&self) -> u64 {
+        self.wallet.audit.count + 1
     }
 
     pub(super) fn event_count(&self) -> usize {
@@ -102,7 +113,7 @@ impl Edit {
     /// Appends an audit entry, and emits the event with its sequence.
     pub(super) fn record(&mut self, event: Event) {
         let entry = AuditEntry {
-            sequence: self.wallet.audit.count + 1,
+            sequence: self.next_sequence(),
             height: self.block.height,
             time: self.block.time,
             actor: self.actor,
@@ -151,6 +162,12 @@ impl Edit {
         }
         for request in &self.ended_requests {
             request.delete(store)?;
+        }
+        for anchor in &self.anchors {
+            keys::anchor(user, &anchor.claim.id).save(store, anchor)?;
+        }
+        for ending in &self.endings {
+            keys::ending(user, ending.consent_serial).save(store, ending)?;
         }
         for entry in &self.entries {
             keys::audit_entry(user, entry.sequence).save(store, entry)?;

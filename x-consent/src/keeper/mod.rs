@@ -8,6 +8,7 @@ mod erasure;
 mod expiry;
 mod payloads;
 mod providers;
+mod receipts;
 mod requests;
 mod scopes;
 mod sweep;
@@ -142,6 +143,11 @@ impl<S: StoreWrite> Keeper<S> {
             Action::Share(share) => self.share(block, share)?,
             Action::ConfirmErasure { key_id, destruction } => {
                 self.confirm_erasure(block, signer, *key_id, destruction)?
+            }
+            Action::AnchorReceipt(anchoring) => self.anchor_receipt(block, signer, anchoring)?,
+            Action::RedeemReceipt(receipt) => self.redeem_receipt(block, signer, receipt)?,
+            Action::RevokeReceipt { receipt, reason } => {
+                self.revoke_receipt(block, signer, receipt, reason)?
             }
             Action::Order(order) => return self.obey(block, signer, order),
             Action::RegisterProvider { name, agreement_hash } => {

@@ -78,9 +78,13 @@ impl<S: StoreWrite> Keeper<S> {
         edit.live_consent(&scope.id)?;
         self.grantee(edit, &scope, provider)?;
 
-        let (now, consent) = (edit.now(), edit.live_consent(&scope.id)?);
+        let (now, sequence) = (edit.now(), edit.next_sequence());
+        let consent = edit.live_consent(&scope.id)?;
+        let earlier = consent.grants.get(&provider);
         let asked = request.as_ref();
         let grant = Grant {
+            serial: earlier.map_or(sequence, |earlier| earlier.serial),
+            terms_serial: sequence,
             purpose: terms
                 .purpose
                 .as_ref()
@@ -96,7 +100,7 @@ impl<S: StoreWrite> Keeper<S> {
             accesses: 0,
             max_accesses: terms.max_accesses,
             conditions: terms.conditions.clone(),
-            release: consent.grants.get(&provider).and_then(|earlier| earlier.release),
+            release: earlier.and_then(|earlier| earlier.release),
         };
         let event = Event::on_grant("ProviderGranted", &scope.id, provider)
             .with("purpose", &grant.purpose)
@@ -105,6 +109,7 @@ impl<S: StoreWrite> Keeper<S> {
             .with_optional("max_accesses", grant.max_accesses)
             .with_lines("conditions", &grant.conditions)
             .with_optional("request_id", asked.map(|request| request.id));
+        consent.last_grant = consent.last_grant.max(grant.serial);
         consent.grants.insert(provider, grant);
         edit.record_change(event);
         Ok(())

@@ -2,12 +2,14 @@
 
 mod parts;
 mod priority;
+mod receipts;
 mod wire;
 
 use std::collections::BTreeMap;
 
 use consent_proto::v1 as pb;
 pub(crate) use parts::unless_empty;
+pub(crate) use receipts::{Anchoring, ReceiptRef};
 
 use crate::{
     Address, Digest, Error, KeyId, Period, ScopeId, Timestamp,
@@ -69,6 +71,12 @@ pub(crate) enum Action {
     ConfirmErasure {
         key_id: KeyId,
         destruction: Destruction,
+    },
+    AnchorReceipt(Box<Anchoring>),
+    RedeemReceipt(ReceiptRef),
+    RevokeReceipt {
+        receipt: ReceiptRef,
+        reason: Reason,
     },
     /// What only the authority may do.
     Order(Order),

@@ -10,16 +10,20 @@ impl Msg {
         match &self.action {
             Action::Change(change) => change.is_withdrawal().then_some(self.signer),
             Action::OnBehalf { user, change } => change.is_withdrawal().then_some(*user),
+            Action::RevokeReceipt { receipt, .. } if receipt.user == self.signer => {
+                Some(self.signer)
+            }
             Action::Order(Order::Revoke { user, .. }) => Some(*user),
             Action::Order(Order::SetSuspended { provider, suspended: true, .. }) => Some(*provider),
             _ => None,
         }
     }
 
-    /// If the message is a share: its subject and its provider.
+    /// If the message is a share or a redemption: its subject and its signer.
     pub fn shares(&self) -> Option<[Address; 2]> {
         match &self.action {
             Action::Share(share) => Some([share.user, share.provider]),
+            Action::RedeemReceipt(receipt) => Some([receipt.user, self.signer]),
             _ => None,
         }
     }

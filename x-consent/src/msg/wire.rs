@@ -3,7 +3,9 @@
 use consent_proto::v1 as pb;
 use prost::{Message, Name};
 
-use super::{Action, Ask, Change, Msg, Order, Revision, TemplateChoice, TermsUpdate, parts::*};
+use super::{
+    Action, Ask, Change, Msg, Order, ReceiptRef, Revision, TemplateChoice, TermsUpdate, parts::*,
+};
 use crate::{Error, gate::Share, types::excerpt};
 
 /// Lists each message once: its type, its signer's field, and how the rest becomes an [`Action`].
@@ -130,6 +132,16 @@ messages! {
         policy_url: unless_empty(&m.policy_url)?,
         material: m.material,
     });
+    MsgAnchorReceipt, issuer_address, |m| Action::AnchorReceipt(Box::new(m.try_into()?));
+    MsgRedeemReceipt, redeemer_address, |m| Action::RedeemReceipt(ReceiptRef {
+        user: m.user_address.parse()?,
+        id: m.receipt_id.parse()?,
+        digest: Some(m.digest.parse()?),
+    });
+    MsgRevokeReceipt, signer, |m| Action::RevokeReceipt {
+        receipt: ReceiptRef { user: m.user_address.parse()?, id: m.receipt_id.parse()?, digest: None },
+        reason: m.reason.parse()?,
+    };
     MsgUpdateParams, authority, |m| Action::Order(Order::UpdateParams(m.params.unwrap_or_default()));
     MsgSetTemplate, authority, |m| Action::Order(Order::SetTemplate(template(&m.name, m.consents)?));
     MsgSetProviderAttributes, authority, |m| Action::Order(Order::SetAttributes {

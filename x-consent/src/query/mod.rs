@@ -3,6 +3,7 @@
 mod explain;
 mod page;
 mod payloads;
+mod receipts;
 mod registry;
 
 use consent_proto::{QueryRequest, v1 as pb};
@@ -86,6 +87,8 @@ impl<S: StoreRead> Keeper<S> {
                     self.page(keys::templates(), r.pagination, |t| Ok(t.into()))?;
                 Ok(pb::QueryTemplatesResponse { templates, pagination })
             }),
+            pb::QueryReceiptRequest::PATH => serve(request, |r| self.one_receipt(block, &r)),
+            pb::QueryReceiptsRequest::PATH => serve(request, |r| self.receipts(block, r)),
             _ => Err(Error::UnknownRequest(excerpt(path))),
         }
     }
@@ -98,11 +101,7 @@ impl<S: StoreRead> Keeper<S> {
         request: &pb::QueryCheckRequest,
     ) -> Result<pb::QueryCheckResponse, Error> {
         let share = Share::try_from(request)?;
-        let now = request.at.map(Timestamp::try_from).transpose()?.unwrap_or(block.time);
-        if now < block.time {
-            let Block { height, time } = block;
-            return Err(Error::InvalidTime(format!("{now} is before block {height}, at {time}")));
-        }
+        let now = asked_time(block, request.at)?;
         let verdict = self.wallet(share.user).and_then(|wallet| {
             let (consent, grant) = self.gate(&wallet, &share, now)?;
             Ok((grant.purpose.to_string(), consent.restrictions.to_vec()))
@@ -121,6 +120,19 @@ impl<S: StoreRead> Keeper<S> {
             }
         }
         Ok(answer)
+    }
+}
+
+/// The block's time, or a later one. The state after a block says nothing of the time before it.
+fn asked_time(
+    Block { height, time }: Block,
+    at: Option<prost_types::Timestamp>,
+) -> Result<Timestamp, Error> {
+    match at.map(Timestamp::try_from).transpose()?.unwrap_or(time) {
+        now if now < time => {
+            Err(Error::InvalidTime(format!("{now} is before block {height}, at {time}")))
+        }
+        now => Ok(now),
     }
 }
 

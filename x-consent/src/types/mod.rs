@@ -15,7 +15,8 @@ pub use period::Period;
 pub(crate) use request_id::RequestId;
 pub use text::ScopeId;
 pub(crate) use text::{
-    Description, Label, NoticeText, PolicyUrl, Purpose, Reason, Restrictions, Slug, excerpt,
+    Description, Label, NoticeText, PolicyUrl, Purpose, Reason, ReceiptId, Restrictions, Slug,
+    excerpt,
 };
 pub use timestamp::Timestamp;
 

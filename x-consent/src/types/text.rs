@@ -69,6 +69,16 @@ checked_text! {
 }
 
 checked_text! {
+    /// What a receipt, or a chain of them, calls itself.
+    pub(crate) ReceiptId,
+    |text| if text.is_empty() || !text.bytes().all(|byte| byte.is_ascii_graphic()) {
+        Err(Error::InvalidRequest(format!("the receipt id {} is not one word of ASCII", excerpt(text))))
+    } else {
+        fits("receipt id", text, limits::RECEIPT_ID_BYTES)
+    }
+}
+
+checked_text! {
     /// The data that a scope covers.
     pub(crate) Description,
     |text| is_one_line("description", text, limits::LINE_BYTES)

@@ -10,5 +10,6 @@ mod genesis;
 mod layout;
 mod model;
 mod queries;
+mod receipts;
 mod registry;
 mod world;

@@ -85,6 +85,9 @@ pub(crate) struct DevnetArgs {
     /// Run no vault inside, and send clients to the one at this URL
     #[arg(long, value_name = "URL", group = "vault")]
     pub vault_url: Option<String>,
+    /// Serve this bundle of receipt keys at the well-known path [default: the made-up controller's]
+    #[arg(long, value_name = "PEM")]
+    pub key_bundle: Option<PathBuf>,
     /// Bind the stored vault to this chain, though it followed another
     #[arg(long, group = "vault")]
     pub rebind_vault: bool,

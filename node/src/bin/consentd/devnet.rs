@@ -1,8 +1,11 @@
 //! `consentd devnet`.
 
-use std::{net::SocketAddr, sync::Arc};
+use std::{net::SocketAddr, path::Path, sync::Arc};
 
-use consent_client::devnet::{ACCOUNTS, account};
+use consent_client::{
+    devnet::{ACCOUNTS, account},
+    text_file,
+};
 use consent_node::{
     Error,
     chain::GenesisFile,
@@ -10,14 +13,18 @@ use consent_node::{
     devnet::{Devnet, Home, Options},
     rpc::{self, Rpc},
 };
+use consent_receipts::Bundle;
 use consent_vault::{Directory, Disk, Identity, KeyStore, MemoryDisk, Vault};
 use serde_json::{Map, json};
 
 use crate::{args::DevnetArgs, say, serving};
 
+const MAX_BUNDLE_BYTES: u64 = 1 << 20;
+
 pub(crate) async fn run(args: &DevnetArgs, json: bool) -> Result<(), Error> {
     // Whatever can be refused is tried before the data directory is touched.
     let options = options(args)?;
+    let key_bundle = args.key_bundle.as_deref().map(read_bundle).transpose()?;
     let (listener, address) = serving::listen(args.listen, args.allow_remote).await?;
     let (home, db) = open(args, &options)?;
     let keys = open_keys(args, home.as_ref().is_some_and(Home::owns_vault))?;
@@ -26,6 +33,7 @@ pub(crate) async fn run(args: &DevnetArgs, json: bool) -> Result<(), Error> {
     let devnet = Devnet::start(db, &options)?;
     drop(options);
     let rpc = Rpc::new(devnet.clone(), address);
+    key_bundle.into_iter().for_each(|bundle| rpc.serve_keys(bundle));
     let vault = match unseal(&rpc, keys).await {
         Ok(vault) => vault,
         Err(error) => return devnet.stop().and(Err(error)),
@@ -51,6 +59,13 @@ pub(crate) async fn run(args: &DevnetArgs, json: bool) -> Result<(), Error> {
         tokio::task::block_in_place(|| devnet.stop())
     };
     tokio::join!(rpc::serve(listener, rpc.clone()), stop).1
+}
+
+fn read_bundle(path: &Path) -> Result<Bundle, Error> {
+    let unusable = |why: String| Error::Conflict(format!("cannot serve {}: {why}", path.display()));
+    let text =
+        text_file::read(path, MAX_BUNDLE_BYTES).map_err(|error| unusable(error.to_string()))?;
+    Bundle::from_pem(text.as_bytes()).map_err(|error| unusable(error.to_string()))
 }
 
 fn options(args: &DevnetArgs) -> Result<Options, Error> {

@@ -305,6 +305,8 @@ fn the_keeper_agrees_with_the_model_and_with_its_own_events() {
     let wanted = Event::KINDS
         .iter()
         .copied()
+        // Receipts have a property test of their own.
+        .filter(|kind| !kind.starts_with("Receipt"))
         .chain(gate)
         .chain(rest)
         .map(String::from)

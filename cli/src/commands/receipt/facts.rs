@@ -1,0 +1,76 @@
+//! From the chain's answers to the facts that receipts state.
+
+use consent_proto::v1 as pb;
+use consent_receipts::{Consent, signed};
+use serde_json::{Map, Value, json};
+use x_consent::Timestamp;
+
+use crate::{failure::Failure, output::wire_time, session::Session};
+
+/// Receipts count in whole seconds. Rounding down means that none outlasts its consent.
+pub(in crate::commands) fn seconds(time: Timestamp) -> u64 {
+    u64::try_from(prost_types::Timestamp::from(time).seconds).unwrap_or_default()
+}
+
+pub(in crate::commands) fn wire_seconds(time: Option<prost_types::Timestamp>) -> Option<u64> {
+    wire_time(time).map(seconds)
+}
+
+pub(super) fn to_wire(seconds: u64) -> prost_types::Timestamp {
+    prost_types::Timestamp { seconds: i64::try_from(seconds).unwrap_or(i64::MAX), nanos: 0 }
+}
+
+/// A consent as it stood at `height`, with the policy link of the notice that it was given under.
+pub(in crate::commands) async fn consent(
+    session: &Session,
+    user: &str,
+    terms: &pb::Consent,
+    height: u64,
+) -> Result<Consent, Failure> {
+    let asked = pb::QueryScopeRequest {
+        scope_id: terms.scope_id.clone(),
+        notice_version: terms.notice_version,
+    };
+    let answer = session.client.query(&asked, Some(height)).await?;
+    let is_special = answer.scope.is_some_and(|scope| scope.special_category);
+    let (chain_id, granted_at) = (session.client.chain_id().await?, wire_seconds(terms.granted_at));
+
+    let mut consent = Consent::new(
+        chain_id,
+        user,
+        &terms.scope_id,
+        &terms.purpose,
+        granted_at.unwrap_or_default(),
+    );
+    consent.special_category =
+        terms.scope_id.rsplit('.').next().filter(|_| is_special).map(Into::into);
+    consent.restrictions.clone_from(&terms.restrictions);
+    consent.deadline = wire_seconds(terms.deadline);
+    consent.recipients =
+        terms.providers.iter().map(|grant| grant.provider_address.clone()).collect();
+    consent.notice_version = terms.notice_version;
+    consent.policy_url =
+        answer.notice.map(|notice| notice.policy_url).filter(|url| !url.is_empty());
+    Ok(consent)
+}
+
+/// An audit entry, with all that its hash is made from.
+pub(super) fn link(entry: pb::AuditEntry) -> signed::Entry {
+    // The format forbids a carriage return, and anyone's purpose may have put one in the trail.
+    let fit = |text: String| {
+        if text.contains('\r') { json!({ "hex": hex::encode(text) }) } else { Value::String(text) }
+    };
+    let details: Map<_, _> =
+        entry.details.into_iter().map(|(key, text)| (key, fit(text))).collect();
+    let claims = json!({
+        "sequence": entry.sequence,
+        "height": entry.height.to_string(),
+        "time": wire_time(entry.time),
+        "actor": entry.actor,
+        "action": entry.action,
+        "details": details,
+        "previous_hash": entry.previous_hash,
+        "hash": entry.hash,
+    });
+    signed::Entry::new(wire_seconds(entry.time).unwrap_or_default(), claims)
+}

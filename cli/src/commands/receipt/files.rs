@@ -1,0 +1,60 @@
+//! The files that these commands read and write.
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::{Path, PathBuf},
+};
+
+use consent_client::{OutputFile, text_file};
+use consent_receipts::{Receipt, limits::MAX_FILE_BYTES};
+use serde::de::DeserializeOwned;
+
+use crate::{commands::payload, failure::Failure, session::Session};
+
+/// For keys, profiles, contexts and snapshots.
+const MAX_SIDE_FILE_BYTES: u64 = 1 << 20;
+
+fn reading(path: &Path) -> impl FnOnce(io::Error) -> Failure {
+    Failure::io(format!("read {}", path.display()))
+}
+
+/// A scenario's receipts go to a scratch folder, and not beside the scenario.
+fn receipt_path(session: &Session, path: &Path) -> PathBuf {
+    session.scenario.as_ref().map_or(path.into(), |scenario| scenario.scratch.path().join(path))
+}
+
+pub(super) fn create(session: &Session, path: &Path) -> Result<OutputFile, Failure> {
+    payload::create(&receipt_path(session, path))
+}
+
+/// Reads the bytes as they are, since one format forbids forms that the others allow.
+pub(super) fn receipt(session: &Session, path: &Path) -> Result<Receipt, Failure> {
+    let source: Box<dyn Read> = if path == "-" {
+        Box::new(io::stdin())
+    } else {
+        Box::new(File::open(receipt_path(session, path)).map_err(reading(path))?)
+    };
+    let mut bytes = Vec::new();
+    source.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(reading(path))?;
+    Ok(consent_receipts::parse(&bytes)?)
+}
+
+/// Reads a small text file with `parse`. A failure is wrong usage, and names the file.
+pub(super) fn side_file<T>(
+    session: &Session,
+    path: &Path,
+    parse: impl FnOnce(&[u8]) -> consent_receipts::Result<T>,
+) -> Result<T, Failure> {
+    let full = session.scenario.as_ref().map_or(path.into(), |scenario| scenario.dir.join(path));
+    let text = zeroize::Zeroizing::new(
+        text_file::read(&full, MAX_SIDE_FILE_BYTES).map_err(reading(path))?,
+    );
+    parse(text.as_bytes())
+        .map_err(|why| Failure::misuse("invalid_file", format!("{}: {why}", path.display())))
+}
+
+/// The canonical form goes first, because it refuses duplicate keys and deep nesting.
+pub(super) fn json<T: DeserializeOwned>(bytes: &[u8]) -> consent_receipts::Result<T> {
+    Ok(serde_json::from_str(&consent_receipts::canonicalize(bytes)?)?)
+}

@@ -1,0 +1,335 @@
+//! `receipt issue`.
+
+use std::path::PathBuf;
+
+use consent_client::Key;
+use consent_proto::v1 as pb;
+use consent_receipts::{Consent, Issued, KeyType, Options, Profile, SigningKey, kantara};
+use rand_core::OsRng;
+use serde_json::json;
+use x_consent::{Address, Period, Timestamp};
+
+use super::{
+    facts::{self, seconds},
+    files,
+    keys::ProfileFlag,
+    options::{AgentFlags, HolderFlag},
+};
+use crate::{
+    commands::Outcome,
+    failure::Failure,
+    flags::UserFlag,
+    output::{self, Report, plain, wire_time},
+    session::{Sent, Session},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    /// A JWT from the controller, for the subject to keep
+    Kantara,
+    /// The subject's audit trail as a signed chain, for an auditor
+    Signedreceipt,
+    /// A token that the subject signs for one grantee
+    Aoc,
+    /// What an agent may do for the subject, within limits
+    Agent,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Algorithm {
+    Rs256,
+    Es256,
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Issue {
+    /// The format
+    #[arg(long, ignore_case = true)]
+    format: Format,
+    /// The scope [default: the subject's one active consent]
+    #[arg(long)]
+    scope: Option<String>,
+    #[command(flatten)]
+    user: UserFlag,
+    /// Where to write it [default: standard output]
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// End this long after the newest block, if the consent lasts longer
+    #[arg(long, value_name = "DURATION", conflicts_with = "expires_at")]
+    expires_in: Option<Period>,
+    /// End at this time, if the consent lasts longer
+    #[arg(long, value_name = "TIME")]
+    expires_at: Option<Timestamp>,
+    /// The version that it replaces: its file or its id
+    #[arg(long, value_name = "RECEIPT")]
+    supersedes: Option<String>,
+    #[command(flatten)]
+    profile: ProfileFlag,
+    /// Sign with this PKCS#8 key, and not with one that comes from --from
+    #[arg(long, value_name = "PEM")]
+    signing_key: Option<PathBuf>,
+    /// A Kantara receipt's algorithm [default: rs256]
+    #[arg(long, ignore_case = true, conflicts_with = "signing_key")]
+    alg: Option<Algorithm>,
+    #[command(flatten)]
+    holder: HolderFlag,
+    #[command(flatten)]
+    agent: AgentFlags,
+}
+
+/// What the chain said, all at one height.
+struct Basis {
+    user: Address,
+    height: u64,
+    now: Timestamp,
+    consent_version: u64,
+    terms: pb::Consent,
+}
+
+impl Issue {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        self.check_flags()?;
+        let file = self.output.as_deref().map(|path| files::create(session, path)).transpose()?;
+        let (account, basis) = (session.signer().await?, self.basis(session).await?);
+        let (profile, key) = self.author(session, &account).await?;
+        let mut supersedes = match &self.supersedes {
+            Some(earlier) => Some(super::anchor::id_of(session, earlier)?),
+            None => None,
+        };
+        let (options, holder) = self.options(session, &basis, supersedes.clone()).await?;
+        let consent = consent(session, &basis, holder, account.address()).await?;
+        let start = self.agent.valid_from.map_or(basis.now, |start| start.max(basis.now));
+        let issued = consent_receipts::issue(
+            &consent,
+            &profile,
+            &options,
+            &key,
+            seconds(start),
+            &mut OsRng,
+        )?;
+        if supersedes.is_none() {
+            supersedes = shorter_chain(session, &basis, &issued, account.address()).await?;
+        }
+
+        let head = issued
+            .head
+            .as_ref()
+            .map(|head| pb::ReceiptHead { chain_id: head.chain_id.clone(), seq: head.seq });
+        let message = pb::MsgAnchorReceipt {
+            issuer_address: account.address().to_string(),
+            user_address: basis.user.to_string(),
+            scope_id: basis.terms.scope_id,
+            consent_version: basis.consent_version,
+            receipt_id: issued.id.clone(),
+            digest: issued.digest.to_string(),
+            format: issued.format.to_string(),
+            holder_address: holder.iter().map(Address::to_string).collect(),
+            valid_from: self.agent.valid_from.map(|_| facts::to_wire(seconds(start))),
+            expires_at: issued.expires_at.map(facts::to_wire),
+            max_uses: issued.uses,
+            supersedes: supersedes.unwrap_or_default(),
+            head,
+        };
+        // A receipt is handed out only once it is anchored.
+        let sent = session.commit(&account, &message).await?;
+        if let Some((file, path)) = file.zip(self.output.as_ref()) {
+            let failed = |error| {
+                Failure::io(format!("write {}", path.display()))(error)
+                    .after(&sent.committed, "the receipt is anchored, but lost")
+            };
+            file.save(issued.text.as_bytes()).map_err(failed)?;
+        }
+        Ok(self.report(session, sent, &issued))
+    }
+
+    /// A limit that a format cannot carry must not be dropped in silence.
+    fn check_flags(&self) -> Result<(), Failure> {
+        use Format::{Agent, Aoc, Kantara, Signedreceipt};
+        let flags: [(bool, &str, &[Format]); 5] = [
+            (self.alg.is_some(), "--alg", &[Kantara]),
+            (self.signing_key.is_some(), "--signing-key", &[Kantara, Signedreceipt, Agent]),
+            (
+                self.expires_in.is_some() || self.expires_at.is_some(),
+                "expiry",
+                &[Kantara, Aoc, Agent],
+            ),
+            (self.holder != HolderFlag::default(), "grantee", &[Aoc, Agent]),
+            (self.agent != AgentFlags::default(), "actions, constraints, uses or start", &[Agent]),
+        ];
+        match flags
+            .into_iter()
+            .find(|(is_given, _, formats)| *is_given && !formats.contains(&self.format))
+        {
+            Some((_, what, _)) => Err(Failure::usage(format!("this format takes no {what}"))),
+            None => Ok(()),
+        }
+    }
+
+    async fn basis(&self, session: &Session) -> Result<Basis, Failure> {
+        let user = self.user.resolve(session).await?;
+        let answer = session
+            .client
+            .query(&pb::QueryWalletRequest { user_address: user.to_string() }, None)
+            .await?;
+        let wallet = answer.wallet.unwrap_or_default();
+        let active: Vec<_> =
+            wallet.consents.iter().filter(|consent| consent.status == "active").collect();
+        let scope_id = match (&self.scope, active.as_slice()) {
+            (Some(scope), _) => session.scope(scope).await,
+            (None, [only]) => only.scope_id.clone(),
+            (None, []) => {
+                return Err(Failure::refused(
+                    "consent_not_granted",
+                    "the subject has no active consent",
+                ));
+            }
+            (None, _) => {
+                return Err(Failure::usage(
+                    "the subject has several active consents; give --scope",
+                ));
+            }
+        };
+        // This one fails, with the gate's error, unless the consent is live.
+        let asked = pb::QueryConsentRequest { user_address: user.to_string(), scope_id };
+        let terms =
+            session.client.query(&asked, Some(answer.height)).await?.consent.unwrap_or_default();
+        let now = wire_time(answer.time).unwrap_or(Timestamp::EPOCH);
+        Ok(Basis {
+            user,
+            height: answer.height,
+            now,
+            consent_version: wallet.consent_version,
+            terms,
+        })
+    }
+
+    async fn author(
+        &self,
+        session: &Session,
+        account: &Key,
+    ) -> Result<(Profile, SigningKey), Failure> {
+        let kind = match (self.format, self.alg) {
+            // A token is the subject's own, and names no controller.
+            (Format::Aoc, _) => {
+                return Ok((
+                    Profile::devnet(),
+                    SigningKey::from_secret(KeyType::Secp256k1, &account.secret())?,
+                ));
+            }
+            (Format::Kantara, None | Some(Algorithm::Rs256)) => KeyType::Rsa,
+            (Format::Kantara | Format::Signedreceipt, _) => KeyType::P256,
+            (Format::Agent, _) => KeyType::Ed25519,
+        };
+        let controller = self.profile.controller(session).await?;
+        let key = match &self.signing_key {
+            Some(path) => files::side_file(session, path, SigningKey::from_pem)?,
+            None => controller.key(kind, account)?,
+        };
+        Ok((controller.profile, key))
+    }
+
+    /// The format's options, and the account that will hold it.
+    async fn options(
+        &self,
+        session: &Session,
+        Basis { user, height, now, terms, .. }: &Basis,
+        supersedes: Option<String>,
+    ) -> Result<(Options, Option<Address>), Failure> {
+        let expires_at = self
+            .expires_in
+            .map(|period| now.saturating_add(period))
+            .or(self.expires_at)
+            .map(seconds);
+        if expires_at.is_some_and(|at| at <= seconds(*now)) {
+            return Err(Failure::refused(
+                "invalid_expiry",
+                format!("the expiry is not after the chain's time, {now}"),
+            ));
+        }
+        Ok(match self.format {
+            Format::Kantara => {
+                let mut options = kantara::Options::default();
+                (options.expires_at, options.supersedes) =
+                    (expires_at, supersedes.map(kantara::Supersedes::Id));
+                (Options::Kantara(options), None)
+            }
+            Format::Signedreceipt => {
+                let trail = session.client.audit_trail(*user, Some(*height)).await?;
+                (Options::Signed(trail.into_iter().map(facts::link).collect()), None)
+            }
+            Format::Aoc => {
+                let (mut options, holder) = self.holder.for_aoc(session, *user, terms).await?;
+                options.expires_at = expires_at;
+                (Options::Aoc(options), holder)
+            }
+            Format::Agent => {
+                let (agent_id, holder) = self.holder.for_agent(session, *user, terms).await?;
+                let mut options = self.agent.to_options(agent_id);
+                options.expires_at = expires_at;
+                (Options::Agent(options), holder)
+            }
+        })
+    }
+
+    fn report(
+        &self,
+        session: &Session,
+        Sent { mut json, text, .. }: Sent,
+        issued: &Issued,
+    ) -> Report {
+        (json["receipt_id"], json["digest"], json["format"]) =
+            (json!(issued.id), json!(issued.digest), json!(issued.format));
+        if let Some(path) = self.output.as_ref().map(|path| path.to_string_lossy()) {
+            json["output"] = path.as_ref().into();
+            return session
+                .report(json, || format!("{}\nWrote {}.", text.trim_end(), plain(&path)));
+        }
+        json["receipt"] = issued.text.as_str().into();
+        session.report(json, || {
+            output::note(text.trim_end());
+            issued.text.lines().map(|line| output::json_text(line) + "\n").collect()
+        })
+    }
+}
+
+/// A provider's receipt speaks of its own grant. No receipt outlasts the grant that it stands on.
+async fn consent(
+    session: &Session,
+    basis: &Basis,
+    holder: Option<Address>,
+    issuer: Address,
+) -> Result<Consent, Failure> {
+    let mut consent =
+        facts::consent(session, &basis.user.to_string(), &basis.terms, basis.height).await?;
+    let party = holder.unwrap_or(issuer).to_string();
+    if let Some(grant) = basis.terms.providers.iter().find(|grant| grant.provider_address == party)
+    {
+        consent.purpose.clone_from(&grant.purpose);
+        consent.deadline =
+            consent.deadline.into_iter().chain(facts::wire_seconds(grant.expires_at)).min();
+        consent.recipients.clear();
+    }
+    Ok(consent)
+}
+
+/// The anchored SignedReceipt chain that `issued` extends, if its issuer may replace it.
+async fn shorter_chain(
+    session: &Session,
+    basis: &Basis,
+    issued: &Issued,
+    issuer: Address,
+) -> Result<Option<String>, Failure> {
+    let Some(head) = &issued.head else { return Ok(None) };
+    let heads =
+        super::anchor::heads(session, basis.user, &head.chain_id, Some(basis.height)).await?;
+    let is_replaceable = |receipt: &pb::Receipt| {
+        receipt.superseded_by.is_empty()
+            && receipt.scope_id == basis.terms.scope_id
+            && (issuer == basis.user || receipt.issuer_address == issuer.to_string())
+    };
+    Ok(heads
+        .into_iter()
+        .map(|(_, receipt)| receipt)
+        .rfind(is_replaceable)
+        .map(|receipt| receipt.receipt_id))
+}

@@ -1,0 +1,154 @@
+//! Who a receipt is from: the controller's profile and keys.
+
+use std::path::PathBuf;
+
+use consent_client::Key;
+use consent_receipts::{Bundle, KeyType, Profile, SigningKey, Trust, TrustedKey};
+use serde_json::json;
+
+use super::{facts::seconds, files};
+use crate::{commands::Outcome, failure::Failure, output::plain, session::Session};
+
+/// Changing it would change every controller's keys.
+const SEED_LABEL: &str = "x-consent/receipt-keys/v1";
+
+#[derive(Debug, clap::Args)]
+pub(in crate::commands) struct ProfileFlag {
+    /// The controller's details, in JSON [default: profile.json in --home; on a devnet, a made-up controller]
+    #[arg(long, value_name = "FILE")]
+    profile: Option<PathBuf>,
+}
+
+pub(in crate::commands) struct Controller {
+    pub profile: Profile,
+    /// The devnet's, whose keys are public.
+    is_made_up: bool,
+}
+
+impl ProfileFlag {
+    pub(in crate::commands) async fn controller(
+        &self,
+        session: &Session,
+    ) -> Result<Controller, Failure> {
+        let at_home = Some(session.home.join("profile.json"))
+            .filter(|path| path.exists() && session.scenario.is_none());
+        if let Some(path) = self.profile.clone().or(at_home) {
+            let read = |bytes: &[u8]| {
+                files::json(bytes).and_then(|profile: Profile| profile.check().map(|()| profile))
+            };
+            return Ok(Controller {
+                profile: files::side_file(session, &path, read)?,
+                is_made_up: false,
+            });
+        }
+        if !session.client.is_devnet().await? {
+            return Err(Failure::usage(
+                "this chain is not a devnet, so give the controller's details with --profile",
+            ));
+        }
+        Ok(Controller { profile: Profile::devnet(), is_made_up: true })
+    }
+}
+
+impl Controller {
+    /// Derived from the account's key, so that its mnemonic recovers them.
+    pub(super) fn key(&self, kind: KeyType, account: &Key) -> Result<SigningKey, Failure> {
+        Ok(if self.is_made_up {
+            SigningKey::devnet(kind)?
+        } else {
+            SigningKey::from_seed(kind, &account.derive_secret(SEED_LABEL))?
+        })
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[group(multiple = false)]
+pub(super) struct TrustFlags {
+    /// Trust this public key, whatever key id the receipt gives
+    #[arg(long, value_name = "PEM")]
+    key: Option<PathBuf>,
+    /// Trust these keys, each for its own period [default: on a devnet, the made-up controller's]
+    #[arg(long, value_name = "PEM")]
+    trust_bundle: Option<PathBuf>,
+}
+
+impl TrustFlags {
+    /// Anyone can sign with a devnet's keys, so only a devnet's own node makes them the default.
+    pub(super) async fn resolve(&self, session: &Session, online: bool) -> Result<Trust, Failure> {
+        Ok(match (&self.key, &self.trust_bundle) {
+            (Some(path), _) => {
+                Trust::Key(files::side_file(session, path, consent_receipts::PublicKey::from_pem)?)
+            }
+            (_, Some(path)) => Trust::Bundle(files::side_file(session, path, Bundle::from_pem)?),
+            _ if online && session.client.is_devnet().await? => Trust::Bundle(Bundle::devnet()?),
+            _ => Trust::none(),
+        })
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Keys {
+    #[command(flatten)]
+    profile: ProfileFlag,
+    /// List this private key's public half, and not the keys that come from --from. Repeatable
+    #[arg(long, value_name = "PEM")]
+    signing_key: Vec<PathBuf>,
+    /// An earlier bundle. Its other keys stay in the new one, retired as of the chain's time
+    #[arg(long, value_name = "PEM")]
+    retire: Option<PathBuf>,
+    /// Where to write it [default: standard output]
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+impl Keys {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let mut keys = self.current(session).await?;
+        if let Some(path) = &self.retire {
+            // Receipts from this very second were still the old key's.
+            let next_second = seconds(session.client.tip().await?.time) + 1;
+            for mut old in files::side_file(session, path, Bundle::from_pem)?.keys().iter().cloned()
+            {
+                if keys.iter().all(|current| current.key != old.key) {
+                    old.retired.get_or_insert(next_second);
+                    keys.push(old);
+                }
+            }
+        }
+        let pem = Bundle::new(keys)?.to_pem();
+        let Some(path) = &self.output else {
+            return Ok(session.report(json!({ "bundle": pem }), || {
+                pem.lines().map(|line| plain(line) + "\n").collect()
+            }));
+        };
+        let shown = path.to_string_lossy();
+        files::create(session, path)?
+            .save(pem.as_bytes())
+            .map_err(Failure::io(format!("write {shown}")))?;
+        Ok(session.report(json!({ "bundle": pem, "output": shown }), || {
+            format!("Wrote {}.", plain(&shown))
+        }))
+    }
+
+    async fn current(&self, session: &Session) -> Result<Vec<TrustedKey>, Failure> {
+        let controller = self.profile.controller(session).await?;
+        let keys: Vec<_> = if !self.signing_key.is_empty() {
+            self.signing_key
+                .iter()
+                .map(|path| files::side_file(session, path, SigningKey::from_pem))
+                .collect::<Result<_, _>>()?
+        } else if controller.is_made_up {
+            return Ok(Bundle::devnet()?.keys().to_vec());
+        } else {
+            let account = session.signer().await?;
+            KeyType::OF_ISSUERS
+                .into_iter()
+                .map(|kind| controller.key(kind, &account))
+                .collect::<Result<_, _>>()?
+        };
+        Ok(keys
+            .iter()
+            .map(|key| TrustedKey::of_issuer(key.public_key().clone(), &controller.profile.url))
+            .collect())
+    }
+}

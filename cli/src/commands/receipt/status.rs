@@ -1,0 +1,140 @@
+//! `receipt status`, `list` and `revoke`.
+
+use consent_proto::v1 as pb;
+use serde_json::json;
+use x_consent::Timestamp;
+
+use super::anchor;
+use crate::{
+    commands::Outcome,
+    failure::Failure,
+    flags::{HeightFlag, UserFlag},
+    output::{self, moment, wire_time},
+    session::Session,
+};
+
+#[derive(Debug, clap::Args)]
+struct Named {
+    /// The receipt's file, or its id together with --user
+    receipt: String,
+    #[command(flatten)]
+    user: UserFlag,
+}
+
+impl Named {
+    async fn look_up(
+        &self,
+        session: &Session,
+        at: Option<Timestamp>,
+    ) -> Result<pb::QueryReceiptResponse, Failure> {
+        match anchor::file_or_id(session, &self.receipt)? {
+            Some(receipt) => anchor::of(session, &receipt, at).await,
+            None => {
+                anchor::by_id(session, self.user.resolve(session).await?, &self.receipt, None, at)
+                    .await
+            }
+        }
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Status {
+    #[command(flatten)]
+    named: Named,
+    /// Answer as of this time, past or future
+    #[arg(long, value_name = "TIME")]
+    at: Option<Timestamp>,
+}
+
+impl Status {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let answer = self.named.look_up(session, self.at).await?;
+        let (receipt, time) = (answer.receipt.unwrap_or_default(), wire_time(answer.time));
+        let mut json = output::proto_json(&receipt)?;
+        (json["height"], json["time"]) = (json!(answer.height), json!(time));
+        // A forecast must not pass for a reading that is fresh at that time.
+        json["read_at"] = json!(time.filter(|_| self.at.is_none()));
+
+        let names = session.names_for_text().await?;
+        let when = |time| wire_time(time).map(moment).unwrap_or_default();
+        let rows = [
+            ("Status", receipt.status.clone()),
+            ("Receipt", format!("{} ({})", receipt.receipt_id, receipt.format)),
+            ("Consent", format!("{}'s {}", names.of(&receipt.user_address), receipt.scope_id)),
+            (
+                "Anchored",
+                format!("{}, by {}", when(receipt.anchored_at), names.of(&receipt.issuer_address)),
+            ),
+            ("Holder", names.of(&receipt.holder_address).to_owned()),
+            ("Valid from", when(receipt.valid_from)),
+            ("Expires", when(receipt.expires_at)),
+            ("Revoked", when(receipt.revoked_at)),
+            ("Uses", uses(&receipt)),
+            ("Superseded by", receipt.superseded_by.clone()),
+            ("As of", format!("block {}, {}", answer.height, when(answer.time))),
+        ];
+        Ok(session.report(json, || {
+            output::fields(rows.into_iter().filter(|(_, value)| !value.is_empty()))
+        }))
+    }
+}
+
+fn uses(receipt: &pb::Receipt) -> String {
+    match (receipt.uses, receipt.max_uses) {
+        (0, None) => String::new(),
+        (uses, None) => uses.to_string(),
+        (uses, Some(max)) => format!("{uses} of {max}"),
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct List {
+    #[command(flatten)]
+    user: UserFlag,
+    #[command(flatten)]
+    block: HeightFlag,
+}
+
+impl List {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let mut receipts =
+            session.client.receipts(self.user.resolve(session).await?, self.block.height).await?;
+        receipts.sort_by_key(|receipt| wire_time(receipt.anchored_at));
+        let json: Vec<_> = receipts.iter().map(output::proto_json).collect::<Result<_, _>>()?;
+        let row = |r: pb::Receipt| {
+            let uses = uses(&r);
+            [r.receipt_id, r.format, r.scope_id, r.status, uses]
+        };
+        let text = || {
+            output::table(
+                ["ID", "FORMAT", "SCOPE", "STATUS", "USES"],
+                receipts.into_iter().map(row),
+            )
+        };
+        Ok(session.report(json!({ "receipts": json }), text))
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Revoke {
+    #[command(flatten)]
+    named: Named,
+    /// Why. It is public for ever
+    #[arg(long, default_value = "", hide_default_value = true)]
+    reason: String,
+}
+
+impl Revoke {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let pb::Receipt { user_address, receipt_id, .. } =
+            self.named.look_up(session, None).await?.receipt.unwrap_or_default();
+        session
+            .send(|signer| pb::MsgRevokeReceipt {
+                signer,
+                user_address,
+                receipt_id,
+                reason: self.reason,
+            })
+            .await
+    }
+}

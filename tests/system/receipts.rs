@@ -1,0 +1,266 @@
+//! Receipts, through the built binaries.
+
+use std::{fs, thread};
+
+use consent_tests::{Devnet, Output};
+use serde_json::{Value, json};
+
+const FORMATS: [&str; 4] = ["kantara", "signedreceipt", "aoc", "agent"];
+const OFFLINE: &str = "--offline --at 2030-01-01T00:01:00Z --node http://127.0.0.1:1";
+
+fn consenting() -> Devnet {
+    let devnet = Devnet::manual();
+    devnet.ok("enroll --from alice --share-with-providers");
+    devnet.ok("grant --from alice --scope veid.basic --purpose KYC --expires-in 30d");
+    devnet
+}
+
+fn issue(devnet: &Devnet, format: &str, file: &str) -> Value {
+    devnet.ok(&format!("receipt issue --from alice --format {format} --output {file}"))
+}
+
+fn read(devnet: &Devnet, file: &str) -> String {
+    fs::read_to_string(devnet.path(file)).unwrap()
+}
+
+fn write(devnet: &Devnet, file: &str, content: impl AsRef<[u8]>) {
+    fs::write(devnet.path(file), content).unwrap();
+}
+
+fn verify(devnet: &Devnet, rest: &str) -> Output {
+    devnet.consent(&format!("receipt verify {rest}"))
+}
+
+/// The report of a refusal.
+fn refused(output: Output, error: &str) -> Value {
+    let report = output.json();
+    assert_eq!((output.code, &report["error"]), (1, &json!(error)), "{report}");
+    report
+}
+
+#[test]
+fn each_format_works_at_once_and_reports_its_signature_apart_from_its_status() {
+    let devnet = consenting();
+    devnet.ok("receipt keys --output keys.pem");
+    for format in FORMATS {
+        let issued = issue(&devnet, format, format);
+        let report = verify(&devnet, format).ok().json();
+        assert_eq!(
+            [&report["signature"], &report["status"], &report["format"]],
+            ["valid", "active", format]
+        );
+        assert_eq!(
+            (&report["receipt_id"], &report["digest"]),
+            (&issued["receipt_id"], &issued["digest"])
+        );
+    }
+    devnet.ok("revoke --from alice --scope veid.basic");
+    devnet.ok("grant --from alice --scope veid.basic --purpose KYC --expires-in 30d");
+    for format in FORMATS {
+        let report = refused(verify(&devnet, format), "receipt_not_active");
+        assert_eq!([&report["signature"], &report["status"]], ["valid", "withdrawn"]);
+
+        let line = format!("receipt verify {format} --trust-bundle keys.pem {OFFLINE}");
+        assert!(
+            consent_tests::run(&mut devnet.cli(), &line)
+                .ok()
+                .stdout
+                .contains("Its status on the chain was not checked")
+        );
+        let report = devnet.ok(&line);
+        assert_eq!([&report["status"], &report["presenter"]], ["unchecked"; 2]);
+    }
+    // Anyone can sign with a devnet's keys, so offline they are no default.
+    refused(verify(&devnet, &format!("kantara {OFFLINE}")), "untrusted_key");
+    let id = devnet.ok("receipt status aoc")["receipt_id"].clone();
+    assert_eq!(devnet.ok(&format!("receipt status {id} --user alice"))["status"], "withdrawn");
+    assert_eq!(devnet.ok("receipt list --user alice")["receipts"].as_array().unwrap().len(), 4);
+}
+
+#[test]
+fn time_is_judged_by_the_chain_or_as_asked() {
+    let devnet = consenting();
+    issue(&devnet, "kantara --alg es256 --expires-in 10d", "r");
+    assert_eq!(
+        refused(verify(&devnet, "r --at 2030-01-11"), "receipt_expired")["status"],
+        "expired"
+    );
+    devnet.ok("dev warp 20d");
+    refused(verify(&devnet, "r"), "receipt_expired");
+    verify(&devnet, "r --at 2030-01-10").ok();
+}
+
+#[test]
+fn of_racing_redemptions_exactly_as_many_win_as_there_are_uses() {
+    let devnet = consenting();
+    for provider in ["bank", "clinic"] {
+        devnet.ok(&format!("grant-provider --from alice --scope veid.basic --provider {provider}"));
+    }
+    for uses in [1, 3] {
+        issue(&devnet, &format!("agent --agent bob --uses {uses}"), "r");
+        write(&devnet, "context", json!({ "agent_id": devnet.address("bob") }).to_string());
+        let commands = ["bob", "bob", "bank", "clinic", "alice", "bank"].map(|who| {
+            (devnet.cli(), format!("receipt redeem r --context context --from {who} --json"))
+        });
+        let racers = commands
+            .map(|(mut cli, line)| thread::spawn(move || consent_tests::run(&mut cli, &line)));
+        let (won, lost): (Vec<_>, Vec<_>) = racers
+            .map(|racer| racer.join().unwrap())
+            .into_iter()
+            .partition(|output| output.code == 0);
+        assert_eq!((won.len(), &devnet.ok("receipt status r")["uses"]), (uses, &json!(uses)));
+        lost.into_iter().for_each(|output| drop(refused(output, "receipt_spent")));
+    }
+}
+
+#[test]
+fn an_agent_gets_yes_only_inside_its_limits_and_offline_only_while_the_status_is_fresh() {
+    let devnet = consenting();
+    devnet.ok("receipt keys --output keys.pem");
+    issue(
+        &devnet,
+        "agent --agent agt_1 --action pay --max-amount 5000 --currency GBP --mcc 5411 --freshness 1h",
+        "r",
+    );
+    let ask = |amount: u64, rest: &str| {
+        let details = json!({ "amount": amount, "currency": "GBP", "mcc": "5411" });
+        write(
+            &devnet,
+            "context",
+            json!({ "agent_id": "agt_1", "action": "pay", "context": details }).to_string(),
+        );
+        verify(&devnet, &format!("r --context context --trust-bundle keys.pem {rest}"))
+    };
+    let decision = ask(5000, "").ok().json()["decision"].clone();
+    assert_eq!((&decision["eligible"], &decision["offline"]), (&json!(true), &json!(false)));
+    assert_eq!(refused(ask(5001, ""), "amount_exceeded")["answer"], "NO");
+    refused(devnet.consent("receipt redeem r --context context --from alice"), "amount_exceeded");
+    assert_eq!(devnet.ok("receipt status r")["uses"], 0);
+
+    refused(ask(1, OFFLINE), "status_unknown");
+    write(&devnet, "saved", devnet.ok("receipt status r").to_string());
+    assert_eq!(
+        ask(1, "--offline --snapshot saved --at 2030-01-01T01:00:00Z").ok().json()["decision"]["offline"],
+        true
+    );
+    refused(ask(1, "--offline --snapshot saved --at 2030-01-01T01:00:01Z"), "stale_status");
+    write(&devnet, "saved", devnet.ok("receipt status r --at 2030-01-05").to_string());
+    assert_eq!(
+        ask(1, "--offline --snapshot saved --at 2030-01-05").code,
+        2,
+        "a forecast is no snapshot"
+    );
+
+    devnet
+        .consent("receipt issue --from alice --format aoc --max-amount 1 --currency GBP")
+        .fails(2, "usage", "takes no");
+}
+
+#[test]
+fn a_token_names_its_broken_invariant_and_knows_its_grantee() {
+    let devnet = consenting();
+    issue(&devnet, "aoc --grantee carol", "r");
+    assert_eq!(verify(&devnet, "r --from carol").ok().json()["presenter"], "proved");
+    refused(verify(&devnet, "r --from bob"), "presenter_unproved");
+
+    let mut token: Value = serde_json::from_str(&read(&devnet, "r")).unwrap();
+    token["scope"] = json!(["veid.basic", "veid.basic"]);
+    write(&devnet, "bad", token.to_string());
+    devnet.consent("receipt verify bad").fails(1, "invariant_violated", "INV-SCP-");
+    token["scope"] = json!(["veid.biometric"]);
+    write(&devnet, "bad", token.to_string());
+    assert_eq!(verify(&devnet, "bad").json()["signature"], "invalid");
+    assert_eq!(devnet.consent("receipt redeem bad --from carol").code, 1);
+}
+
+#[test]
+fn a_trail_with_a_gap_or_a_cut_tail_is_refused() {
+    let devnet = consenting();
+    devnet.ok(
+        "request-identity-access --from bank --tenant alice --scope veid.basic --purpose 'a\rb'",
+    );
+    issue(&devnet, "signedreceipt", "short");
+    issue(&devnet, "signedreceipt", "long");
+    let long = read(&devnet, "long");
+    assert!(long.starts_with(&read(&devnet, "short")));
+    assert_eq!(verify(&devnet, "long").ok().json()["tail"], "whole");
+    assert_eq!(refused(verify(&devnet, "short"), "cut_tail")["status"], "updated");
+
+    let lines: Vec<_> = long.lines().collect();
+    write(&devnet, "cut", lines[..2].join("\n"));
+    assert_eq!(refused(verify(&devnet, "cut"), "cut_tail")["signature"], "valid");
+    write(&devnet, "gap", [&lines[..1], &lines[2..]].concat().join("\n"));
+    refused(verify(&devnet, "gap"), "chain_gap");
+    write(&devnet, "crlf", long.replace('\n', "\r\n"));
+    devnet.consent("receipt verify crlf").fails(1, "invalid_receipt", "forbids");
+}
+
+#[test]
+fn a_file_saved_by_another_editor_verifies_and_a_hostile_one_is_refused_by_name() {
+    let devnet = consenting();
+    for format in ["kantara", "aoc", "agent"] {
+        issue(&devnet, format, "r");
+        let text = format!("\u{feff}{}", read(&devnet, "r").replace('\n', "\r\n"));
+        write(&devnet, "r", text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+        verify(&devnet, "r").ok();
+    }
+    for (content, error) in [
+        (r#"{"agent_id":"a","agent_id":"b"}"#.to_owned(), "duplicate_key"),
+        ("[".repeat(1000) + &"]".repeat(1000), "too_deep"),
+        (" ".repeat(9 << 20), "too_large"),
+        ("eyJhbGciOiJub25lIn0.e30.".to_owned(), "unsupported_algorithm"),
+    ] {
+        write(&devnet, "bad", content);
+        refused(verify(&devnet, "bad"), error);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_controllers_own_keys_are_served_and_a_retired_one_keeps_its_receipts() {
+    const PATH: &str = "/.well-known/signedreceipt-pubkey.pem";
+    let mut devnet = consenting();
+    let served =
+        |url: String| async move { reqwest::get(url + PATH).await.unwrap().text().await.unwrap() };
+    assert_eq!(served(devnet.url.clone()).await, devnet.ok("receipt keys")["bundle"]);
+
+    let manual = fs::read_to_string(consent_tests::root().join("docs/receipts.md")).unwrap();
+    write(&devnet, "profile", manual.split("```json").nth(1).unwrap().split("```").next().unwrap());
+    issue(&devnet, "kantara --alg es256 --profile profile", "old");
+    refused(verify(&devnet, "old"), "untrusted_key");
+    devnet.ok("receipt keys --from alice --profile profile --output old.pem");
+    devnet.ok("receipt keys --from bank --profile profile --retire old.pem --output new.pem");
+    devnet.ok("dev warp 1d");
+    issue(&devnet, "kantara --alg es256 --profile profile", "late");
+    verify(&devnet, "old --trust-bundle new.pem").ok();
+    refused(verify(&devnet, "late --trust-bundle new.pem"), "untrusted_key");
+
+    devnet.restart(&format!("--clock manual --key-bundle {}", devnet.path("new.pem").display()));
+    assert_eq!(served(devnet.url.clone()).await, read(&devnet, "new.pem"));
+    verify(&devnet, "old --trust-bundle new.pem").ok();
+}
+
+#[test]
+fn the_dpv_export_tells_each_change_of_status_and_who_made_it() {
+    let devnet = consenting();
+    for line in [
+        "refresh --from alice --scope veid.basic",
+        "dev warp 31d",
+        "grant --from alice --scope veid.basic --purpose KYC",
+        "authority revoke --from authority --user alice --scope veid.basic --reason order",
+        "grant --from alice --scope veid.basic --purpose KYC",
+        "close-account --from alice --yes",
+    ] {
+        devnet.ok(line);
+    }
+    let record = devnet.ok("export --user alice --format dpv --scope veid.basic");
+    let events = record["dpv:hasConsentStatus"].as_array().unwrap();
+    let statuses: Vec<_> = events.iter().map(|event| event["@type"].as_str().unwrap()).collect();
+    let expected = "ConsentGiven RenewedConsentGiven ConsentExpired ConsentGiven ConsentRevoked ConsentGiven ConsentWithdrawn";
+    assert_eq!(statuses.join(" ").replace("dpv:", ""), expected);
+    assert_eq!(events[2]["dpv:isIndicatedAtTime"], "2030-01-31T00:00:00Z");
+    assert_eq!(events[4]["dpv:isIndicatedBy"]["dpv:hasIdentifier"], devnet.address("authority"));
+
+    devnet.ok("export --user alice --format dpv --output all.jsonld");
+    let receipt: Value = serde_json::from_str(&read(&devnet, "all.jsonld")).unwrap();
+    assert_eq!(receipt["dpv:hasRecordOfActivity"][0]["dpv:hasConsentStatus"], json!(events));
+}

@@ -1,0 +1,205 @@
+//! What the chain keeps of a portable receipt, and the status that follows from it.
+//!
+//! Anchors are outside the wallet, and no withdrawal touches them, however many there are. Each
+//! names what it is bound to by serial. Serials only rise, so no status ever returns to active.
+
+use std::fmt;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Address, Digest, Error, Event, Keeper, ScopeId, StoreRead, Timestamp, Wallet,
+    deadline::{Standing, has_come, is_ahead},
+    keys,
+    types::ReceiptId,
+    wallet::{Consent, Status},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Format {
+    Kantara,
+    SignedReceipt,
+    Aoc,
+    Agent,
+}
+
+impl Format {
+    /// Whether it gives someone the subject's authority, and is not just evidence.
+    pub(crate) fn is_token(self) -> bool {
+        matches!(self, Self::Aoc | Self::Agent)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum ReceiptStatus {
+    Issued,
+    Active,
+    Updated,
+    Expired,
+    Withdrawn,
+    Archived,
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Serialize::serialize(self, f)
+    }
+}
+
+impl fmt::Display for ReceiptStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Serialize::serialize(self, f)
+    }
+}
+
+/// What an issuer says of its receipt. The chain never sees the receipt itself.
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Claim {
+    pub user: Address,
+    pub id: ReceiptId,
+    pub digest: Digest,
+    pub format: Format,
+    pub scope: ScopeId,
+    /// The grantee or agent, if it has an account.
+    pub holder: Option<Address>,
+    pub valid_from: Option<Timestamp>,
+    pub expires_at: Option<Timestamp>,
+    pub max_uses: Option<u64>,
+    /// For a SignedReceipt: its chain's id, and its seq.
+    pub head: Option<(ReceiptId, u64)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Anchor {
+    pub claim: Claim,
+    pub issuer: Address,
+    pub anchored_at: Timestamp,
+    pub wallet_serial: u64,
+    pub consent_serial: u64,
+    pub terms_serial: u64,
+    pub binding: Option<Binding>,
+    pub uses: u64,
+    pub revoked_at: Option<Timestamp>,
+    pub superseded_by: Option<ReceiptId>,
+}
+
+/// The provider grants that a receipt speaks of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub(crate) enum Binding {
+    /// That of its issuer or its holder.
+    Grant { provider: Address, serial: u64, terms_serial: u64 },
+    /// All of them. Until another is made, their number can only fall.
+    Recipients { last_grant: u64, count: u64 },
+}
+
+impl Binding {
+    pub(crate) fn to_recipients(consent: &Consent, now: Timestamp) -> Self {
+        let live = consent.grants.values().filter(|grant| is_ahead(grant.expires_at, now));
+        Self::Recipients { last_grant: consent.last_grant, count: live.count() as u64 }
+    }
+}
+
+/// How a consent with receipts ended, kept because consenting again overwrites its record.
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Ending {
+    pub user: Address,
+    pub consent_serial: u64,
+    pub status: Status,
+}
+
+impl Anchor {
+    pub(crate) fn event(&self, kind: &str) -> Event {
+        let Claim { scope, id, format, .. } = &self.claim;
+        Event::on_scope(kind, scope).with("receipt_id", id).with("format", format)
+    }
+
+    /// The status while its consent holds and it has not itself ended.
+    fn status_under(&self, consent: &Consent, now: Timestamp) -> ReceiptStatus {
+        let binding_changed = match self.binding {
+            None => false,
+            Some(Binding::Grant { provider, serial, terms_serial }) => {
+                match consent.grants.get(&provider).filter(|grant| grant.serial == serial) {
+                    Some(grant) if is_ahead(grant.expires_at, now) => {
+                        grant.terms_serial != terms_serial
+                    }
+                    _ => return ReceiptStatus::Withdrawn,
+                }
+            }
+            Some(recipients) => recipients != Binding::to_recipients(consent, now),
+        };
+        if binding_changed
+            || consent.terms_serial != self.terms_serial
+            || self.superseded_by.is_some()
+        {
+            ReceiptStatus::Updated
+        } else if self.claim.valid_from.is_some_and(|start| !has_come(start, now)) {
+            ReceiptStatus::Issued
+        } else {
+            ReceiptStatus::Active
+        }
+    }
+}
+
+impl<S: StoreRead> Keeper<S> {
+    /// With a digest, it must be that receipt's anchor and not just its id's.
+    pub(crate) fn anchor(
+        &self,
+        user: Address,
+        id: &ReceiptId,
+        digest: Option<Digest>,
+    ) -> Result<Anchor, Error> {
+        let anchor = keys::anchor(user, id).load(&self.store)?;
+        let anchor = anchor.ok_or_else(|| Error::ReceiptNotFound { user, id: id.to_string() })?;
+        if digest.is_some_and(|digest| digest != anchor.claim.digest) {
+            return Err(Error::ReceiptMismatch(id.to_string()));
+        }
+        Ok(anchor)
+    }
+
+    /// Like the gate, it reads deadlines and never waits for the queue.
+    pub(crate) fn receipt_status(
+        &self,
+        wallet: &Wallet,
+        anchor: &Anchor,
+        now: Timestamp,
+    ) -> Result<ReceiptStatus, Error> {
+        use ReceiptStatus::{Archived, Expired, Withdrawn};
+        if wallet.closed || wallet.serial != anchor.wallet_serial {
+            return Ok(Archived);
+        }
+        let consent = wallet.consents.get(&anchor.claim.scope);
+        let consent = consent.filter(|consent| consent.serial == anchor.consent_serial);
+        let consent_end = match consent.map(|consent| wallet.standing(consent, now)) {
+            Some(Standing::Active(_)) => None,
+            Some(Standing::Expired(deadline)) => Some((deadline.at, Expired)),
+            Some(Standing::Revoked(at)) => Some((at, Withdrawn)),
+            None => {
+                match keys::ending(wallet.user, anchor.consent_serial).require(&self.store)?.status
+                {
+                    Status::Expired(deadline) => Some((deadline.at, Expired)),
+                    Status::Revoked(at) => Some((at, Withdrawn)),
+                    Status::Active => None,
+                }
+            }
+        };
+        let own_expiry = anchor.claim.expires_at.filter(|at| has_come(*at, now));
+        let ends = [
+            consent_end,
+            anchor.revoked_at.map(|at| (at, Withdrawn)),
+            own_expiry.map(|at| (at, Expired)),
+        ];
+        Ok(match ends.into_iter().flatten().min() {
+            Some((_, first)) => first,
+            None => consent.map_or(Archived, |consent| anchor.status_under(consent, now)),
+        })
+    }
+}
