@@ -1,5 +1,7 @@
 //! The facts that every format is issued from.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -28,6 +30,8 @@ pub struct Consent {
     pub deadline: Option<u64>,
     /// The providers that the data may be disclosed to.
     pub recipients: Vec<String>,
+    /// Other purposes, each with the providers that were granted the data for it.
+    pub other_uses: BTreeMap<String, Vec<String>>,
     /// The version of the notice that the subject saw.
     pub notice_version: u32,
     /// Where that notice is, if not at the profile's policy URL.
@@ -64,6 +68,12 @@ impl Consent {
     /// The purpose, or for a consent that states none, its scope.
     pub(crate) fn stated_purpose(&self) -> &str {
         if self.purpose.trim().is_empty() { &self.scope } else { &self.purpose }
+    }
+
+    /// Each purpose with its recipients, the consent's own first.
+    pub(crate) fn uses(&self) -> impl Iterator<Item = (&str, &[String])> {
+        let others = self.other_uses.iter().map(|(purpose, to)| (purpose.as_str(), to.as_slice()));
+        std::iter::once((self.stated_purpose(), self.recipients.as_slice())).chain(others)
     }
 
     /// The earlier of the deadline and the expiry asked for, which must lie ahead.

@@ -31,6 +31,11 @@ fn verify(devnet: &Devnet, rest: &str) -> Output {
     devnet.consent(&format!("receipt verify {rest}"))
 }
 
+fn profile_in_the_manual() -> String {
+    let manual = fs::read_to_string(consent_tests::root().join("docs/receipts.md")).unwrap();
+    manual.split("```json").nth(1).unwrap().split("```").next().unwrap().into()
+}
+
 /// The report of a refusal.
 fn refused(output: Output, error: &str) -> Value {
     let report = output.json();
@@ -223,8 +228,7 @@ async fn a_controllers_own_keys_are_served_and_a_retired_one_keeps_its_receipts(
         |url: String| async move { reqwest::get(url + PATH).await.unwrap().text().await.unwrap() };
     assert_eq!(served(devnet.url.clone()).await, devnet.ok("receipt keys")["bundle"]);
 
-    let manual = fs::read_to_string(consent_tests::root().join("docs/receipts.md")).unwrap();
-    write(&devnet, "profile", manual.split("```json").nth(1).unwrap().split("```").next().unwrap());
+    write(&devnet, "profile", profile_in_the_manual());
     issue(&devnet, "kantara --alg es256 --profile profile", "old");
     refused(verify(&devnet, "old"), "untrusted_key");
     devnet.ok("receipt keys --from alice --profile profile --output old.pem");
@@ -240,27 +244,107 @@ async fn a_controllers_own_keys_are_served_and_a_retired_one_keeps_its_receipts(
 }
 
 #[test]
-fn the_dpv_export_tells_each_change_of_status_and_who_made_it() {
+fn a_controller_signs_an_agent_receipt_and_only_the_subject_makes_it_stand() {
+    let devnet = consenting();
+    write(&devnet, "profile", profile_in_the_manual());
+    devnet.ok("receipt keys --from bank --profile profile --output bank.pem");
+    devnet.ok("receipt issue --from bank --user alice --format agent --agent bob --profile profile --offer --output r");
+    assert_eq!(
+        refused(verify(&devnet, "r --trust-bundle bank.pem"), "receipt_not_found")["signature"],
+        "valid"
+    );
+    refused(devnet.consent("receipt accept r --from bob --trust-bundle bank.pem"), "unauthorized");
+    refused(devnet.consent("receipt accept r --from alice"), "untrusted_key");
+    devnet.ok("receipt accept r --from alice --trust-bundle bank.pem");
+    write(&devnet, "context", r#"{"agent_id": "bob"}"#);
+    devnet.ok("receipt redeem r --from alice --context context --trust-bundle bank.pem");
+}
+
+#[test]
+fn a_suspended_providers_tokens_are_refused_until_it_is_reinstated() {
+    let devnet = consenting();
+    write(&devnet, "context", "{}");
+    devnet.ok("grant-provider --from alice --scope veid.basic --provider bank");
+    issue(&devnet, "aoc", "aoc");
+    issue(&devnet, "agent", "agent");
+    devnet.ok("authority suspend --from authority --provider bank");
+    refused(verify(&devnet, "aoc"), "provider_not_authorized");
+    assert_eq!(
+        refused(verify(&devnet, "agent --from bank --context context"), "provider_not_authorized")
+            ["answer"],
+        "NO"
+    );
+    devnet.ok("authority reinstate --from authority --provider bank");
+    verify(&devnet, "aoc").ok();
+}
+
+#[test]
+fn each_recipient_is_listed_under_its_own_purpose() {
+    let devnet = consenting();
+    devnet.ok("grant-provider --from alice --scope veid.basic --provider bank --purpose Fraud");
+    issue(&devnet, "kantara", "r");
+    let shown = consent_tests::run(&mut devnet.cli(), "receipt verify r").ok().stdout;
+    let (own, banks) = shown.split_once("Purpose: Fraud").unwrap();
+    assert!(
+        !own.contains(devnet.address("bank")) && banks.contains(devnet.address("bank")),
+        "{shown}"
+    );
+    devnet.ok("grant-provider --from alice --scope veid.basic --provider bank --purpose Marketing");
+    assert_eq!(devnet.ok("receipt status r")["status"], "updated");
+}
+
+#[test]
+fn the_dpv_export_has_a_record_for_each_consent_with_its_purpose_recipients_and_end() {
     let devnet = consenting();
     for line in [
+        "grant-provider --from alice --scope veid.basic --provider bank",
         "refresh --from alice --scope veid.basic",
         "dev warp 31d",
-        "grant --from alice --scope veid.basic --purpose KYC",
+        "grant --from alice --scope veid.basic --purpose Loan",
         "authority revoke --from authority --user alice --scope veid.basic --reason order",
-        "grant --from alice --scope veid.basic --purpose KYC",
+        "grant --from alice --scope veid.basic --purpose News",
+        "modify --from alice --scope veid.basic --purpose Offers",
         "close-account --from alice --yes",
     ] {
         devnet.ok(line);
     }
-    let record = devnet.ok("export --user alice --format dpv --scope veid.basic");
-    let events = record["dpv:hasConsentStatus"].as_array().unwrap();
-    let statuses: Vec<_> = events.iter().map(|event| event["@type"].as_str().unwrap()).collect();
-    let expected = "ConsentGiven RenewedConsentGiven ConsentExpired ConsentGiven ConsentRevoked ConsentGiven ConsentWithdrawn";
-    assert_eq!(statuses.join(" ").replace("dpv:", ""), expected);
-    assert_eq!(events[2]["dpv:isIndicatedAtTime"], "2030-01-31T00:00:00Z");
-    assert_eq!(events[4]["dpv:isIndicatedBy"]["dpv:hasIdentifier"], devnet.address("authority"));
-
     devnet.ok("export --user alice --format dpv --output all.jsonld");
     let receipt: Value = serde_json::from_str(&read(&devnet, "all.jsonld")).unwrap();
-    assert_eq!(receipt["dpv:hasRecordOfActivity"][0]["dpv:hasConsentStatus"], json!(events));
+    let records = receipt["dpv:hasRecordOfActivity"].as_array().unwrap();
+    let brief = |record: &Value| {
+        let process = &record["dpv:hasProcess"][0];
+        let statuses = record["dpv:hasConsentStatus"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|event| event["@type"].as_str().unwrap());
+        let words: Vec<_> = [process["dpv:hasPurpose"]["dct:description"].as_str().unwrap()]
+            .into_iter()
+            .chain(statuses)
+            .collect();
+        (words.join(" ").replace("dpv:", ""), process.to_string().contains(devnet.address("bank")))
+    };
+    let expected = [
+        ("KYC ConsentGiven RenewedConsentGiven ConsentExpired", true),
+        ("Loan ConsentGiven ConsentRevoked", false),
+        ("News ConsentGiven ConsentWithdrawn", false),
+        ("Offers ConsentGiven ConsentWithdrawn", false),
+    ];
+    assert_eq!(
+        records.iter().map(brief).collect::<Vec<_>>(),
+        expected.map(|(words, bank)| (words.to_owned(), bank))
+    );
+    assert_eq!(
+        records[0]["dpv:hasConsentStatus"][2]["dpv:isIndicatedAtTime"],
+        "2030-01-31T00:00:00Z"
+    );
+    assert_eq!(
+        records[1]["dpv:hasConsentStatus"][1]["dpv:isIndicatedBy"]["dpv:hasIdentifier"],
+        devnet.address("authority")
+    );
+    assert_ne!(records[2]["@id"], records[3]["@id"]);
+    assert_eq!(
+        devnet.ok("export --user alice --format dpv --scope veid.basic")["@id"],
+        records[3]["@id"]
+    );
 }

@@ -11,9 +11,10 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Address, Digest, Error, Event, Keeper, ScopeId, StoreRead, Timestamp, Wallet,
     deadline::{Standing, has_come, is_ahead},
+    gate::{Share, ShareKind},
     keys,
     types::ReceiptId,
-    wallet::{Consent, Status},
+    wallet::{Consent, Grant, Status},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,6 +117,18 @@ pub(crate) struct Ending {
     pub status: Status,
 }
 
+impl Claim {
+    fn share_by(&self, provider: Address) -> Share {
+        Share {
+            provider,
+            user: self.user,
+            scope: self.scope.clone(),
+            kind: ShareKind::Data,
+            purpose: None,
+        }
+    }
+}
+
 impl Anchor {
     pub(crate) fn event(&self, kind: &str) -> Event {
         let Claim { scope, id, format, .. } = &self.claim;
@@ -123,9 +136,15 @@ impl Anchor {
     }
 
     /// The status while its consent holds and it has not itself ended.
-    fn status_under(&self, consent: &Consent, now: Timestamp) -> ReceiptStatus {
+    fn status_under(
+        &self,
+        consent: &Consent,
+        holding_provider: Option<Address>,
+        now: Timestamp,
+    ) -> ReceiptStatus {
         let binding_changed = match self.binding {
-            None => false,
+            // Its holder has since registered, and a provider needs a token that ends with its grant.
+            None => holding_provider.is_some(),
             Some(Binding::Grant { provider, serial, terms_serial }) => {
                 match consent.grants.get(&provider).filter(|grant| grant.serial == serial) {
                     Some(grant) if is_ahead(grant.expires_at, now) => {
@@ -199,7 +218,41 @@ impl<S: StoreRead> Keeper<S> {
         ];
         Ok(match ends.into_iter().flatten().min() {
             Some((_, first)) => first,
-            None => consent.map_or(Archived, |consent| anchor.status_under(consent, now)),
+            None => match consent {
+                Some(consent) => anchor.status_under(consent, self.holding_provider(anchor)?, now),
+                None => Archived,
+            },
         })
+    }
+
+    /// Whether an active token's holder, if it is a provider, may use it just now. Unlike a status
+    /// this can change back, as when a suspension is lifted.
+    pub(crate) fn holder_is_admitted(
+        &self,
+        wallet: &Wallet,
+        anchor: &Anchor,
+        now: Timestamp,
+    ) -> Result<(), Error> {
+        let Some(provider) = self.holding_provider(anchor)? else { return Ok(()) };
+        match anchor.claim.format {
+            Format::Aoc => self.gate(wallet, &anchor.claim.share_by(provider), now).map(drop),
+            _ => self.grant_of(wallet, &anchor.claim, provider, now).map(drop),
+        }
+    }
+
+    pub(crate) fn grant_of<'w>(
+        &self,
+        wallet: &'w Wallet,
+        claim: &Claim,
+        provider: Address,
+        now: Timestamp,
+    ) -> Result<&'w Grant, Error> {
+        let consent = wallet.live_consent(&claim.scope, now)?;
+        Ok(self.live_grant(consent, &claim.share_by(provider), now)?.0)
+    }
+
+    fn holding_provider(&self, anchor: &Anchor) -> Result<Option<Address>, Error> {
+        let Some(holder) = anchor.claim.holder else { return Ok(None) };
+        Ok(keys::provider(holder).load(&self.store)?.map(|_| holder))
     }
 }

@@ -61,7 +61,7 @@ pub(crate) struct Consent {
     pub serial: u64,
     /// The audit sequence of the last change to its purpose, restrictions, expiry or notice.
     pub terms_serial: u64,
-    /// The serial of its newest provider grant, live or not.
+    /// The audit sequence at which it last granted a provider.
     pub last_grant: u64,
     pub has_receipts: bool,
     pub status: Status,

@@ -76,13 +76,23 @@ impl App {
 
     /// Puts withdrawals first, then takes transactions while they fit, counting their protobuf framing as CometBFT does.
     pub fn prepare_proposal(&self, request: request::PrepareProposal) -> response::PrepareProposal {
+        // A subject's own always counts, since their enrollment may be in this very block.
+        let is_entitled = |message: &x_consent::Msg| {
+            let ask = |last: Commit| {
+                Keeper::new(Latest(&*self.db)).may_withdraw(last.block(), message).ok()
+            };
+            message.withdraws() == Some(message.signer()) || self.last.and_then(ask).unwrap_or(true)
+        };
         let mut room = request.max_tx_bytes;
         let fits = |tx: &bytes::Bytes| {
             room -= (1 + prost::length_delimiter_len(tx.len()) + tx.len()) as i64;
             room >= 0
         };
         response::PrepareProposal {
-            txs: ordering::withdrawals_first(request.txs).into_iter().take_while(fits).collect(),
+            txs: ordering::withdrawals_first(request.txs, is_entitled)
+                .into_iter()
+                .take_while(fits)
+                .collect(),
         }
     }
 

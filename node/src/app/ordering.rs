@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use bytes::Bytes;
-use x_consent::Address;
+use x_consent::{Address, Msg};
 
 use super::decode::Tx;
 
@@ -15,12 +15,14 @@ struct Candidate {
 }
 
 impl Candidate {
-    fn of(bytes: &Bytes) -> Self {
+    fn of(bytes: &Bytes, is_entitled: &impl Fn(&Msg) -> bool) -> Self {
         let Ok(tx) = Tx::decode(bytes) else { return Self::default() };
         let messages = || tx.messages.iter().map(|(_, message)| message);
         Self {
             signers: tx.signers.iter().map(|signer| signer.address).collect(),
-            withdraws: messages().filter_map(|message| message.withdraws()).collect(),
+            withdraws: messages()
+                .filter_map(|message| message.withdraws().filter(|_| is_entitled(message)))
+                .collect(),
             shares: messages().filter_map(|message| message.shares()).flatten().collect(),
         }
     }
@@ -30,9 +32,9 @@ impl Candidate {
 ///
 /// A share comes forward only when its own signer's withdrawal waits behind it, and even then it
 /// yields to every withdrawal that concerns its subject or its provider. So a provider gains
-/// nothing by adding a withdrawal of its own.
-pub(super) fn withdrawals_first(txs: Vec<Bytes>) -> Vec<Bytes> {
-    let all: Vec<_> = txs.iter().map(Candidate::of).collect();
+/// nothing by adding a withdrawal of its own, and one that its signer has no right to counts for nothing.
+pub(super) fn withdrawals_first(txs: Vec<Bytes>, is_entitled: impl Fn(&Msg) -> bool) -> Vec<Bytes> {
+    let all: Vec<_> = txs.iter().map(|tx| Candidate::of(tx, &is_entitled)).collect();
     let urgent = urgent(&all);
     let mut turns = BTreeMap::<Address, VecDeque<usize>>::new();
     let mut unplaced = BTreeMap::<Address, BTreeSet<usize>>::new();

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use consent_client::Tx;
+use consent_proto::v1 as pb;
 use consent_tests::messages::{account, grant, revoke, share};
 use proptest::{collection::vec, prelude::*, sample::select, test_runner::RngSeed};
 
@@ -10,7 +11,7 @@ use crate::driver::*;
 
 const NAMES: [&str; 4] = ["alice", "bob", "bank", "clinic"];
 
-/// A signer, and what it sends: `+` grants, `-` revokes, and a name shares that subject.
+/// A signer, and what it sends: `+` grants, `-` revokes, `!` orders Bob's revocation, and a name shares that subject.
 type Sent = (&'static str, Vec<&'static str>);
 
 /// The order of the proposal, by place of arrival.
@@ -23,13 +24,22 @@ fn propose(sent: &[Sent]) -> Vec<usize> {
         let tx = messages.iter().fold(tx, |tx, message| match *message {
             "+" => tx.and(&grant(&key, "veid.basic")),
             "-" => tx.and(&revoke(&key, "veid.basic")),
+            "!" => tx.and(&pb::MsgRevokeByOrder {
+                authority: key.address().to_string(),
+                user_address: account("bob").address().to_string(),
+                all: true,
+                reason: "forged".into(),
+                ..Default::default()
+            }),
             subject => tx.and(&share(&key, &account(subject), "veid.basic")),
         });
         *sequence += 1;
         tx.sign(&key, CHAIN_ID, *sequence - 1)
     };
     let txs: Vec<_> = sent.iter().map(sign).collect();
-    Driver::new()
+    let mut driver = Driver::new();
+    driver.block(&[]);
+    driver
         .propose(i64::MAX, &txs)
         .iter()
         .map(|tx| txs.iter().position(|own| own == tx).unwrap())
@@ -46,6 +56,17 @@ fn a_revocation_passes_every_share_and_takes_its_signers_earlier_transactions_al
         ("alice", vec!["+"]),
     ];
     assert_eq!(propose(&sent), [1, 3, 0, 2, 4]);
+}
+
+#[test]
+fn a_withdrawal_that_its_signer_has_no_right_to_makes_no_ring() {
+    let sent = [
+        ("bank", vec!["alice"]),
+        ("bank", vec!["!"]),
+        ("alice", vec!["bob"]),
+        ("alice", vec!["-"]),
+    ];
+    assert_eq!(propose(&sent), [2, 3, 0, 1]);
 }
 
 #[test]

@@ -45,6 +45,8 @@ pub struct Claims {
     pub revocation: Map<String, Value>,
     /// When it may be accepted without a live status.
     pub offline_policy: Option<OfflinePolicy>,
+    /// `consent`, which is ours: the chain, scope, notice version and restrictions. It may be empty.
+    pub consent: Map<String, Value>,
 }
 
 /// The terms for deciding from a snapshot of the status.
@@ -120,6 +122,7 @@ impl Claims {
             uses: root.get("constraints").get(USE_LIMIT).optional(Field::integer)?.unwrap_or(1),
             revocation: root.get("revocation").object()?.clone(),
             offline_policy: root.get("offline_policy").optional(offline)?,
+            consent: root.get("consent").object().cloned().unwrap_or_default(),
         })
     }
 

@@ -14,21 +14,31 @@ pub struct Record {
     pub consent: Consent,
     /// Its changes of status, oldest first.
     pub events: Vec<Event>,
+    /// Tells it from the subject's other records for the same scope.
+    #[serde(default)]
+    pub serial: u64,
 }
 
 impl Record {
     /// A record of these events. With none, its one event is the consent's grant.
     pub fn new(consent: Consent, events: Vec<Event>) -> Self {
-        Self { consent, events }
+        Self { consent, events, serial: 0 }
     }
 
     pub(super) fn node(&self, profile: &Profile) -> Result<Value> {
         let consent = &self.consent;
         consent.check()?;
-        let id = derive_uuid(&json!(["record", consent.chain_id, consent.subject, consent.scope]))?;
+        let id = derive_uuid(&json!([
+            "record",
+            consent.chain_id,
+            consent.subject,
+            consent.scope,
+            self.serial
+        ]))?;
         let grant =
             [Event { until: consent.deadline, ..Event::new(Status::Given, consent.granted_at) }];
         let events = if self.events.is_empty() { &grant[..] } else { &self.events };
+        let processes = consent.uses().map(|(purpose, to)| process(consent, purpose, to, profile));
         let policy = profile.policy_for(consent);
         Ok(json!({
             "@id": format!("urn:uuid:{id}"),
@@ -47,7 +57,7 @@ impl Record {
                 "schema:version": consent.notice_version,
                 "dct:language": profile.language,
             },
-            "dpv:hasProcess": [process(consent, profile)?],
+            "dpv:hasProcess": processes.collect::<Result<Vec<_>>>()?,
             "dpv:hasConsentControl": [{
                 "@type": "dpv:WithdrawConsent",
                 "dct:description": profile.withdrawal,
@@ -63,7 +73,12 @@ impl Record {
     }
 }
 
-fn process(consent: &Consent, profile: &Profile) -> Result<Value> {
+fn process(
+    consent: &Consent,
+    purpose: &str,
+    providers: &[String],
+    profile: &Profile,
+) -> Result<Value> {
     let mut data = json!({ "@type": "dpv:PersonalData", "dct:identifier": consent.scope });
     if let Some(category) = &consent.special_category {
         data["@type"] = "dpv:SpecialCategoryPersonalData".into();
@@ -71,11 +86,11 @@ fn process(consent: &Consent, profile: &Profile) -> Result<Value> {
     }
     // The controller is always among them, so the required field is never empty.
     let mut recipients = vec![json!({ "@id": profile.url })];
-    recipients.extend(consent.recipients.iter().map(|id| entities::recipient(id, profile)));
+    recipients.extend(providers.iter().map(|id| entities::recipient(id, profile)));
     let place = profile.storage_location.as_ref().unwrap_or(&profile.jurisdiction);
     let mut process = json!({
         "@type": "dpv:Process",
-        "dpv:hasPurpose": { "@type": "dpv:Purpose", "dct:description": consent.stated_purpose() },
+        "dpv:hasPurpose": { "@type": "dpv:Purpose", "dct:description": purpose },
         "dpv:hasPersonalData": data,
         "dpv:hasRecipient": recipients,
         "dpv:hasStorageCondition": [

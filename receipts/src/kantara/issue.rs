@@ -52,6 +52,8 @@ pub(crate) fn issue(
     }
     let language = earlier.and_then(|earlier| earlier.language.as_ref());
 
+    let purposes: Vec<_> =
+        consent.uses().map(|(text, to)| purpose(consent, text, to, profile)).collect();
     let id = random_uuid(rng);
     let mut payload = json!({
         "version": VERSION,
@@ -64,7 +66,7 @@ pub(crate) fn issue(
         "piiPrincipalId": consent.subject,
         "piiControllers": controllers(profile, earlier),
         "policyUrl": profile.policy_for(consent),
-        "services": [{ "service": consent.scope, "purposes": [purpose(consent, profile)] }],
+        "services": [{ "service": consent.scope, "purposes": purposes }],
         "sensitive": !special.is_empty(),
         "spiCat": special,
         "iss": profile.url,
@@ -113,22 +115,22 @@ fn controllers(profile: &Profile, earlier: Option<&Claims>) -> Vec<Controller> {
     controllers
 }
 
-fn purpose(consent: &Consent, profile: &Profile) -> Value {
+fn purpose(consent: &Consent, text: &str, recipients: &[String], profile: &Profile) -> Value {
     let mut purpose = json!({
-        "purpose": consent.stated_purpose(),
+        "purpose": text,
         "purposeCategory": ["core_service"],
         "consentType": "EXPLICIT",
         "piiCategory": [consent.scope],
-        "primaryPurpose": true,
+        "primaryPurpose": text == consent.stated_purpose(),
         "termination": profile.withdrawal,
-        "thirdPartyDisclosure": !consent.recipients.is_empty(),
+        "thirdPartyDisclosure": !recipients.is_empty(),
     });
     let name = |address: &String| match profile.recipients.get(address) {
         Some(known) => format!("{} ({address})", known.name),
         None => address.clone(),
     };
-    if !consent.recipients.is_empty() {
-        let names: Vec<_> = consent.recipients.iter().map(name).collect();
+    if !recipients.is_empty() {
+        let names: Vec<_> = recipients.iter().map(name).collect();
         purpose["thirdPartyName"] = names.join(", ").into();
     }
     purpose

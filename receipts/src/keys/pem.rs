@@ -17,7 +17,7 @@ pub(crate) struct Block {
 pub(crate) fn blocks(file: &[u8], label: &str) -> Result<Vec<Block>> {
     let text = text::decode(file)?;
     let (begin, end) = (format!("-----BEGIN {label}-----"), format!("-----END {label}-----"));
-    let mut lines = text.content.lines().map(str::trim);
+    let mut lines = text.content.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty());
     let (mut blocks, mut comments) = (Vec::new(), Vec::new());
     while let Some(line) = lines.next() {
         if !line.starts_with("-----BEGIN") {

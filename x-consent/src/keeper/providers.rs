@@ -109,7 +109,7 @@ impl<S: StoreWrite> Keeper<S> {
             .with_optional("max_accesses", grant.max_accesses)
             .with_lines("conditions", &grant.conditions)
             .with_optional("request_id", asked.map(|request| request.id));
-        consent.last_grant = consent.last_grant.max(grant.serial);
+        consent.last_grant = sequence;
         consent.grants.insert(provider, grant);
         edit.record_change(event);
         Ok(())

@@ -4,7 +4,6 @@ use super::Edit;
 use crate::{
     Address, Block, Error, Keeper, StoreWrite, Timestamp, Wallet,
     deadline::has_come,
-    gate::{Share, ShareKind},
     keys,
     msg::{Anchoring, ReceiptRef},
     receipt::{Anchor, Binding, Claim, Format, ReceiptStatus},
@@ -124,9 +123,6 @@ impl<S: StoreWrite> Keeper<S> {
         let is_provider = keys::provider(redeemer).load(&self.store)?.is_some();
         match claim.format {
             Format::Aoc if !is_holder => return Err(Error::Unauthorized("the grantee")),
-            Format::Aoc if is_provider => {
-                self.gate(&wallet, &claim.share_by(redeemer), now).map(drop)?
-            }
             Format::Agent if is_provider && redeemer != claim.user => {
                 self.grant_of(&wallet, claim, redeemer, now).map(drop)?
             }
@@ -141,6 +137,7 @@ impl<S: StoreWrite> Keeper<S> {
                 )));
             }
         }
+        self.holder_is_admitted(&wallet, &anchor, now)?;
         if let Some(max) = claim.max_uses.filter(|max| anchor.uses >= *max) {
             return Err(Error::ReceiptSpent(max));
         }
@@ -177,17 +174,6 @@ impl<S: StoreWrite> Keeper<S> {
         Ok(edit)
     }
 
-    fn grant_of<'w>(
-        &self,
-        wallet: &'w Wallet,
-        claim: &Claim,
-        provider: Address,
-        now: Timestamp,
-    ) -> Result<&'w Grant, Error> {
-        let consent = wallet.live_consent(&claim.scope, now)?;
-        Ok(self.live_grant(consent, &claim.share_by(provider), now)?.0)
-    }
-
     fn open_as(&self, block: Block, wallet: Wallet, actor: Address) -> Result<Edit, Error> {
         let mut edit = self.open(block, wallet)?;
         edit.act_as(actor);
@@ -195,18 +181,6 @@ impl<S: StoreWrite> Keeper<S> {
             edit.mark_subject_active();
         }
         Ok(edit)
-    }
-}
-
-impl Claim {
-    fn share_by(&self, provider: Address) -> Share {
-        Share {
-            provider,
-            user: self.user,
-            scope: self.scope.clone(),
-            kind: ShareKind::Data,
-            purpose: None,
-        }
     }
 }
 

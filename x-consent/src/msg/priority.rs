@@ -19,11 +19,13 @@ impl Msg {
         }
     }
 
-    /// If the message is a share or a redemption: its subject and its signer.
+    /// If the message is a share, or a redemption by someone else: its subject and its signer.
     pub fn shares(&self) -> Option<[Address; 2]> {
         match &self.action {
             Action::Share(share) => Some([share.user, share.provider]),
-            Action::RedeemReceipt(receipt) => Some([receipt.user, self.signer]),
+            Action::RedeemReceipt(receipt) if receipt.user != self.signer => {
+                Some([receipt.user, self.signer])
+            }
             _ => None,
         }
     }

@@ -4,7 +4,9 @@ use consent_proto::v1 as pb;
 
 use super::asked_time;
 use crate::{
-    Block, Error, Keeper, StoreRead, Timestamp, Wallet, keys, msg::unless_empty, receipt::Anchor,
+    Block, Error, Keeper, StoreRead, Timestamp, Wallet, keys,
+    msg::unless_empty,
+    receipt::{Anchor, ReceiptStatus},
 };
 
 impl<S: StoreRead> Keeper<S> {
@@ -42,7 +44,14 @@ impl<S: StoreRead> Keeper<S> {
         anchor: Anchor,
         now: Timestamp,
     ) -> Result<pb::Receipt, Error> {
-        let status = self.receipt_status(wallet, &anchor, now)?.to_string();
+        let status = self.receipt_status(wallet, &anchor, now)?;
+        let (error, message) = match self.holder_is_admitted(wallet, &anchor, now) {
+            Err(error @ Error::Store(_)) => return Err(error),
+            Err(denial) if status == ReceiptStatus::Active => {
+                (denial.code().name().into(), denial.to_string())
+            }
+            _ => Default::default(),
+        };
         let Anchor { claim, issuer, anchored_at, uses, revoked_at, superseded_by, .. } = anchor;
         Ok(pb::Receipt {
             user_address: claim.user.to_string(),
@@ -50,7 +59,9 @@ impl<S: StoreRead> Keeper<S> {
             digest: claim.digest.to_string(),
             format: claim.format.to_string(),
             scope_id: claim.scope.to_string(),
-            status,
+            status: status.to_string(),
+            denial: error,
+            denial_message: message,
             issuer_address: issuer.to_string(),
             holder_address: claim.holder.iter().map(ToString::to_string).collect(),
             anchored_at: Some(anchored_at.into()),

@@ -3,7 +3,7 @@
 use consent_proto::v1 as pb;
 use x_consent::{ErrorCode, StoreRead, keys};
 
-use crate::world::*;
+use crate::{receipts::evidence, world::*};
 
 #[test]
 fn keys_and_stored_values() {
@@ -13,9 +13,24 @@ fn keys_and_stored_values() {
     world.ok(upload(ALICE, DOCUMENT, 1));
     world.ok(upload(ALICE, DOCUMENT, 2));
     world.ok(confirm(1));
+    world.ok(pb::MsgAnchorReceipt { scope_id: DOCUMENT.into(), ..evidence(&world, ALICE, "r") });
     world.ok(revoke(DOCUMENT));
     world.warp(day(2));
     world.ok(share(BASIC, BANK));
+    world.ok(evidence(&world, BANK, "s"));
+    world.ok(pb::MsgRequestAccess {
+        provider_address: CLINIC.to_string(),
+        user_address: ALICE.to_string(),
+        scope_id: BASIC.into(),
+        purpose: "Care".into(),
+        duration: None,
+    });
+    world.ok(pb::MsgSetTemplate {
+        authority: AUTHORITY.to_string(),
+        name: "kyc".into(),
+        consents: enroll(ALICE, [(BASIC, None)]).consents,
+    });
+    world.ok(revise(HISTORY, true));
 
     let line = |(key, value): (Vec<u8>, Vec<u8>)| {
         let place = if keys::is_derived(&key) { "derived" } else { "merkle " };

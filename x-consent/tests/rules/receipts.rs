@@ -15,7 +15,7 @@ fn digest() -> String {
     "d1".repeat(32)
 }
 
-fn evidence(world: &World, issuer: Address, id: &str) -> pb::MsgAnchorReceipt {
+pub(crate) fn evidence(world: &World, issuer: Address, id: &str) -> pb::MsgAnchorReceipt {
     let wallet = world.query(pb::QueryWalletRequest { user_address: ALICE.to_string() });
     pb::MsgAnchorReceipt {
         issuer_address: issuer.to_string(),
@@ -209,6 +209,28 @@ fn a_providers_token_passes_the_gate_and_evidence_has_no_uses() {
     world.ok(redeem(BANK, "r"));
     world.ok(settings(|s| s.share_with_providers = Some(false)));
     assert_eq!(world.refusal(redeem(BANK, "r")), "sharing_disabled");
+}
+
+#[test]
+fn a_token_does_not_outlive_its_holders_standing_as_a_provider() {
+    let mut world = World::sharing(None);
+    world.ok(token(&world, "agent", BANK, "bank"));
+    world.ok(token(&world, "agent", AGENT, "agent"));
+    world.ok(pb::MsgSuspendProvider {
+        authority: AUTHORITY.to_string(),
+        provider_address: BANK.to_string(),
+        reason: "audit".into(),
+    });
+    assert_eq!(world.refusal(redeem(ALICE, "bank")), "provider_not_authorized");
+
+    let agreement_hash =
+        world.query(pb::QueryParamsRequest {}).unwrap().params.unwrap().agreement_hash;
+    world.ok(pb::MsgRegisterProvider {
+        provider_address: AGENT.to_string(),
+        name: "Agent".into(),
+        agreement_hash,
+    });
+    assert_eq!(status(&world, "agent"), "updated");
 }
 
 proptest! {

@@ -3,10 +3,13 @@
 use std::path::Path;
 
 use consent_proto::v1 as pb;
-use consent_receipts::{Digest, Receipt, Trust, signed::Chain};
+use consent_receipts::{
+    Digest, Receipt, Trust,
+    signed::{Chain, Head},
+};
 use x_consent::{Address, Timestamp};
 
-use super::{files, options::account_of};
+use super::{facts::Basis, files, options::account_of};
 use crate::{failure::Failure, session::Session};
 
 /// A receipt's file, if `name` is one, and else `None` for an id.
@@ -70,7 +73,7 @@ pub(super) async fn of(
 }
 
 /// The anchored heads of one SignedReceipt chain, each with its seq, shortest first.
-pub(super) async fn heads(
+async fn heads(
     session: &Session,
     user: Address,
     chain_id: &str,
@@ -108,4 +111,24 @@ pub(super) async fn check_tail(
     let digest = hex::FromHex::from_hex(&longest.digest)
         .map_err(|why| Failure::refused("bad_answer", why))?;
     Ok(chain.reaches(seq, Digest(digest))?)
+}
+
+/// The id of the anchored chain that a new one extends, if its issuer may replace it.
+pub(super) async fn shorter_chain(
+    session: &Session,
+    head: &Head,
+    basis: &Basis,
+    issuer: Address,
+) -> Result<Option<String>, Failure> {
+    let heads = heads(session, basis.user, &head.chain_id, Some(basis.height)).await?;
+    let is_replaceable = |receipt: &pb::Receipt| {
+        receipt.superseded_by.is_empty()
+            && receipt.scope_id == basis.terms.scope_id
+            && (issuer == basis.user || receipt.issuer_address == issuer.to_string())
+    };
+    Ok(heads
+        .into_iter()
+        .map(|(_, receipt)| receipt)
+        .rfind(is_replaceable)
+        .map(|receipt| receipt.receipt_id))
 }

@@ -3,7 +3,7 @@
 use consent_proto::v1 as pb;
 use consent_receipts::{Consent, signed};
 use serde_json::{Map, Value, json};
-use x_consent::Timestamp;
+use x_consent::{Address, Timestamp};
 
 use crate::{failure::Failure, output::wire_time, session::Session};
 
@@ -18,6 +18,58 @@ pub(in crate::commands) fn wire_seconds(time: Option<prost_types::Timestamp>) ->
 
 pub(super) fn to_wire(seconds: u64) -> prost_types::Timestamp {
     prost_types::Timestamp { seconds: i64::try_from(seconds).unwrap_or(i64::MAX), nanos: 0 }
+}
+
+/// What the chain said of a live consent, all at one height.
+pub(super) struct Basis {
+    pub user: Address,
+    pub height: u64,
+    pub now: Timestamp,
+    pub consent_version: u64,
+    pub terms: pb::Consent,
+}
+
+impl Basis {
+    pub(super) async fn read(
+        session: &Session,
+        user: Address,
+        scope: Option<&str>,
+    ) -> Result<Self, Failure> {
+        let answer = session
+            .client
+            .query(&pb::QueryWalletRequest { user_address: user.to_string() }, None)
+            .await?;
+        let wallet = answer.wallet.unwrap_or_default();
+        let active: Vec<_> =
+            wallet.consents.iter().filter(|consent| consent.status == "active").collect();
+        let scope_id = match (scope, active.as_slice()) {
+            (Some(scope), _) => session.scope(scope).await,
+            (None, [only]) => only.scope_id.clone(),
+            (None, []) => {
+                return Err(Failure::refused(
+                    "consent_not_granted",
+                    "the subject has no active consent",
+                ));
+            }
+            (None, _) => {
+                return Err(Failure::usage(
+                    "the subject has several active consents; give --scope",
+                ));
+            }
+        };
+        // This one fails, with the gate's error, unless the consent is live.
+        let asked = pb::QueryConsentRequest { user_address: user.to_string(), scope_id };
+        let terms =
+            session.client.query(&asked, Some(answer.height)).await?.consent.unwrap_or_default();
+        let now = wire_time(answer.time).unwrap_or(Timestamp::EPOCH);
+        Ok(Self {
+            user,
+            height: answer.height,
+            now,
+            consent_version: wallet.consent_version,
+            terms,
+        })
+    }
 }
 
 /// A consent as it stood at `height`, with the policy link of the notice that it was given under.
@@ -46,8 +98,14 @@ pub(in crate::commands) async fn consent(
         terms.scope_id.rsplit('.').next().filter(|_| is_special).map(Into::into);
     consent.restrictions.clone_from(&terms.restrictions);
     consent.deadline = wire_seconds(terms.deadline);
-    consent.recipients =
-        terms.providers.iter().map(|grant| grant.provider_address.clone()).collect();
+    for grant in &terms.providers {
+        let recipients = if grant.purpose == terms.purpose {
+            &mut consent.recipients
+        } else {
+            consent.other_uses.entry(grant.purpose.clone()).or_default()
+        };
+        recipients.push(grant.provider_address.clone());
+    }
     consent.notice_version = terms.notice_version;
     consent.policy_url =
         answer.notice.map(|notice| notice.policy_url).filter(|url| !url.is_empty());

@@ -1,6 +1,7 @@
 //! The files that these commands read and write.
 
 use std::{
+    fmt::Display,
     fs::File,
     io::{self, Read},
     path::{Path, PathBuf},
@@ -11,6 +12,8 @@ use consent_receipts::{Receipt, limits::MAX_FILE_BYTES};
 use serde::de::DeserializeOwned;
 
 use crate::{commands::payload, failure::Failure, session::Session};
+
+pub(super) type Fault = Box<dyn std::error::Error>;
 
 /// For keys, profiles, contexts and snapshots.
 const MAX_SIDE_FILE_BYTES: u64 = 1 << 20;
@@ -41,10 +44,10 @@ pub(super) fn receipt(session: &Session, path: &Path) -> Result<Receipt, Failure
 }
 
 /// Reads a small text file with `parse`. A failure is wrong usage, and names the file.
-pub(super) fn side_file<T>(
+pub(super) fn side_file<T, E: Display>(
     session: &Session,
     path: &Path,
-    parse: impl FnOnce(&[u8]) -> consent_receipts::Result<T>,
+    parse: impl FnOnce(&[u8]) -> Result<T, E>,
 ) -> Result<T, Failure> {
     let full = session.scenario.as_ref().map_or(path.into(), |scenario| scenario.dir.join(path));
     let text = zeroize::Zeroizing::new(
@@ -55,6 +58,6 @@ pub(super) fn side_file<T>(
 }
 
 /// The canonical form goes first, because it refuses duplicate keys and deep nesting.
-pub(super) fn json<T: DeserializeOwned>(bytes: &[u8]) -> consent_receipts::Result<T> {
+pub(super) fn json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Fault> {
     Ok(serde_json::from_str(&consent_receipts::canonicalize(bytes)?)?)
 }

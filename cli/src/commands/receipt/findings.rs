@@ -55,6 +55,10 @@ impl<'r> Findings<'r> {
             Ok(anchor) => anchor,
             Err(failure) => return self.judge("status", ["", "unanchored"], Err(failure)),
         };
+        if !anchor.denial.is_empty() {
+            let denial = Failure::refused(&anchor.denial, &anchor.denial_message);
+            return self.judge("status", [&anchor.status; 2], Err(denial));
+        }
         let standing = match anchor.max_uses {
             _ if anchor.status != "active" => {
                 Err(x_consent::Error::ReceiptNotActive(anchor.status.clone()))
@@ -72,7 +76,7 @@ impl<'r> Findings<'r> {
     pub(super) fn decision(&mut self, decision: Decision) {
         let (reason, basis) =
             (decision.reason, if decision.offline { " It rests on a snapshot." } else { "" });
-        let remark = format!("rule {}, {reason}: {}{basis}", reason.rule(), reason.explain());
+        let remark = format!("by rule {}. {}{basis}", reason.rule(), reason.explain());
         self.note("answer", if decision.eligible { "YES" } else { "NO" }, &remark);
         self.note("proof", &decision.proof, "");
         if !decision.eligible {

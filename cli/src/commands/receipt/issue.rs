@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use consent_client::Key;
+use consent_client::{Key, OutputFile};
 use consent_proto::v1 as pb;
 use consent_receipts::{Consent, Issued, KeyType, Options, Profile, SigningKey, kantara};
 use rand_core::OsRng;
@@ -10,7 +10,8 @@ use serde_json::json;
 use x_consent::{Address, Period, Timestamp};
 
 use super::{
-    facts::{self, seconds},
+    anchor,
+    facts::{self, Basis, seconds},
     files,
     keys::ProfileFlag,
     options::{AgentFlags, HolderFlag},
@@ -19,7 +20,7 @@ use crate::{
     commands::Outcome,
     failure::Failure,
     flags::UserFlag,
-    output::{self, Report, plain, wire_time},
+    output::{self, Report, plain},
     session::{Sent, Session},
 };
 
@@ -63,6 +64,9 @@ pub(crate) struct Issue {
     /// The version that it replaces: its file or its id
     #[arg(long, value_name = "RECEIPT")]
     supersedes: Option<String>,
+    /// Sign an agent receipt, and leave it for the subject to anchor with `receipt accept`
+    #[arg(long, requires = "output", conflicts_with = "supersedes")]
+    offer: bool,
     #[command(flatten)]
     profile: ProfileFlag,
     /// Sign with this PKCS#8 key, and not with one that comes from --from
@@ -77,23 +81,17 @@ pub(crate) struct Issue {
     agent: AgentFlags,
 }
 
-/// What the chain said, all at one height.
-struct Basis {
-    user: Address,
-    height: u64,
-    now: Timestamp,
-    consent_version: u64,
-    terms: pb::Consent,
-}
-
 impl Issue {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         self.check_flags()?;
         let file = self.output.as_deref().map(|path| files::create(session, path)).transpose()?;
-        let (account, basis) = (session.signer().await?, self.basis(session).await?);
+        let (account, basis) = (
+            session.signer().await?,
+            Basis::read(session, self.user.resolve(session).await?, self.scope.as_deref()).await?,
+        );
         let (profile, key) = self.author(session, &account).await?;
         let mut supersedes = match &self.supersedes {
-            Some(earlier) => Some(super::anchor::id_of(session, earlier)?),
+            Some(earlier) => Some(anchor::id_of(session, earlier)?),
             None => None,
         };
         let (options, holder) = self.options(session, &basis, supersedes.clone()).await?;
@@ -107,8 +105,11 @@ impl Issue {
             seconds(start),
             &mut OsRng,
         )?;
-        if supersedes.is_none() {
-            supersedes = shorter_chain(session, &basis, &issued, account.address()).await?;
+        if self.offer {
+            return self.save_offer(session, file, &issued);
+        }
+        if let (None, Some(head)) = (&supersedes, &issued.head) {
+            supersedes = anchor::shorter_chain(session, head, &basis, account.address()).await?;
         }
 
         let head = issued
@@ -145,7 +146,8 @@ impl Issue {
     /// A limit that a format cannot carry must not be dropped in silence.
     fn check_flags(&self) -> Result<(), Failure> {
         use Format::{Agent, Aoc, Kantara, Signedreceipt};
-        let flags: [(bool, &str, &[Format]); 5] = [
+        let flags: [(bool, &str, &[Format]); 6] = [
+            (self.offer, "--offer", &[Agent]),
             (self.alg.is_some(), "--alg", &[Kantara]),
             (self.signing_key.is_some(), "--signing-key", &[Kantara, Signedreceipt, Agent]),
             (
@@ -163,44 +165,6 @@ impl Issue {
             Some((_, what, _)) => Err(Failure::usage(format!("this format takes no {what}"))),
             None => Ok(()),
         }
-    }
-
-    async fn basis(&self, session: &Session) -> Result<Basis, Failure> {
-        let user = self.user.resolve(session).await?;
-        let answer = session
-            .client
-            .query(&pb::QueryWalletRequest { user_address: user.to_string() }, None)
-            .await?;
-        let wallet = answer.wallet.unwrap_or_default();
-        let active: Vec<_> =
-            wallet.consents.iter().filter(|consent| consent.status == "active").collect();
-        let scope_id = match (&self.scope, active.as_slice()) {
-            (Some(scope), _) => session.scope(scope).await,
-            (None, [only]) => only.scope_id.clone(),
-            (None, []) => {
-                return Err(Failure::refused(
-                    "consent_not_granted",
-                    "the subject has no active consent",
-                ));
-            }
-            (None, _) => {
-                return Err(Failure::usage(
-                    "the subject has several active consents; give --scope",
-                ));
-            }
-        };
-        // This one fails, with the gate's error, unless the consent is live.
-        let asked = pb::QueryConsentRequest { user_address: user.to_string(), scope_id };
-        let terms =
-            session.client.query(&asked, Some(answer.height)).await?.consent.unwrap_or_default();
-        let now = wire_time(answer.time).unwrap_or(Timestamp::EPOCH);
-        Ok(Basis {
-            user,
-            height: answer.height,
-            now,
-            consent_version: wallet.consent_version,
-            terms,
-        })
     }
 
     async fn author(
@@ -271,6 +235,17 @@ impl Issue {
         })
     }
 
+    fn save_offer(&self, session: &Session, file: Option<OutputFile>, issued: &Issued) -> Outcome {
+        let path = self.output.clone().unwrap_or_default().to_string_lossy().into_owned();
+        file.map(|file| file.save(issued.text.as_bytes()))
+            .transpose()
+            .map_err(Failure::io(format!("write {path}")))?;
+        let json = json!({ "receipt_id": issued.id, "digest": issued.digest, "format": issued.format, "output": path });
+        Ok(session.report(json, || {
+            format!("Wrote {}. It does not stand until the subject accepts it.", plain(&path))
+        }))
+    }
+
     fn report(
         &self,
         session: &Session,
@@ -308,28 +283,7 @@ async fn consent(
         consent.deadline =
             consent.deadline.into_iter().chain(facts::wire_seconds(grant.expires_at)).min();
         consent.recipients.clear();
+        consent.other_uses.clear();
     }
     Ok(consent)
-}
-
-/// The anchored SignedReceipt chain that `issued` extends, if its issuer may replace it.
-async fn shorter_chain(
-    session: &Session,
-    basis: &Basis,
-    issued: &Issued,
-    issuer: Address,
-) -> Result<Option<String>, Failure> {
-    let Some(head) = &issued.head else { return Ok(None) };
-    let heads =
-        super::anchor::heads(session, basis.user, &head.chain_id, Some(basis.height)).await?;
-    let is_replaceable = |receipt: &pb::Receipt| {
-        receipt.superseded_by.is_empty()
-            && receipt.scope_id == basis.terms.scope_id
-            && (issuer == basis.user || receipt.issuer_address == issuer.to_string())
-    };
-    Ok(heads
-        .into_iter()
-        .map(|(_, receipt)| receipt)
-        .rfind(is_replaceable)
-        .map(|receipt| receipt.receipt_id))
 }

@@ -34,7 +34,8 @@ impl ProfileFlag {
             .filter(|path| path.exists() && session.scenario.is_none());
         if let Some(path) = self.profile.clone().or(at_home) {
             let read = |bytes: &[u8]| {
-                files::json(bytes).and_then(|profile: Profile| profile.check().map(|()| profile))
+                files::json(bytes)
+                    .and_then(|profile: Profile| Ok(profile.check().map(|()| profile)?))
             };
             return Ok(Controller {
                 profile: files::side_file(session, &path, read)?,

@@ -1,5 +1,6 @@
 //! `consent receipt`: portable receipts, and their anchors on the chain.
 
+mod accept;
 mod anchor;
 pub(super) mod facts;
 mod files;
@@ -13,6 +14,8 @@ mod verify;
 super::commands!(ReceiptCommand {
     /// Write a receipt for a live consent, and anchor it on the chain
     Issue(issue::Issue) = "receipt issue --from alice --scope veid.basic --format kantara --output receipt.jwt",
+    /// Anchor an agent receipt that a controller has offered you
+    Accept(accept::Accept) = "receipt accept offer.json --from alice --trust-bundle bank.pem",
     /// Check a receipt's signature and, apart from it, whether it still stands
     Verify(verify::Verify) = "receipt verify receipt.jwt",
     /// Ask the chain about a receipt. It checks no signature

@@ -6,7 +6,11 @@ use consent_receipts::{KeyType, PublicKey, agent, aoc, did};
 use x_consent::{Address, Period, Timestamp};
 
 use super::facts::seconds;
-use crate::{failure::Failure, session::Session};
+use crate::{
+    failure::Failure,
+    output::{self, plain},
+    session::Session,
+};
 
 /// Who holds a devnet's token when no one is named and no provider is granted.
 const READY_HOLDERS: [&str; 2] = ["bob", "alice"];
@@ -80,6 +84,12 @@ impl HolderFlag {
             Err(mistyped) if name.to_lowercase().starts_with("consent1") => Err(mistyped),
             Err(no) if matches!(no.name.as_str(), "unknown_key" | "invalid_address") => {
                 let holder = account_of_did(&name);
+                if holder.is_none() && session.scenario.is_none() {
+                    output::note(&format!(
+                        "{} is no account here, so it cannot redeem for itself.",
+                        plain(&name)
+                    ));
+                }
                 Ok((name, holder))
             }
             Err(failure) => Err(failure),
@@ -92,7 +102,7 @@ pub(super) fn account_of(key: &PublicKey) -> Option<Address> {
     Some(Address::from_public_key(bytes))
 }
 
-fn account_of_did(did: &str) -> Option<Address> {
+pub(super) fn account_of_did(did: &str) -> Option<Address> {
     account_of(&did::resolve(did).ok()?)
 }
 

@@ -59,6 +59,7 @@ impl Status {
         let when = |time| wire_time(time).map(moment).unwrap_or_default();
         let rows = [
             ("Status", receipt.status.clone()),
+            ("Denied for now", receipt.denial_message.clone()),
             ("Receipt", format!("{} ({})", receipt.receipt_id, receipt.format)),
             ("Consent", format!("{}'s {}", names.of(&receipt.user_address), receipt.scope_id)),
             (

@@ -50,6 +50,7 @@ pub(crate) struct Verify {
 struct Snapshot {
     digest: consent_receipts::Digest,
     status: String,
+    denial: String,
     uses: u64,
     read_at: Timestamp,
 }
@@ -77,6 +78,8 @@ impl Verify {
             findings.presenter(prove(token, key, findings.now));
         }
         if let (Receipt::Agent(agent), Some(context)) = (&receipt, context) {
+            let context =
+                if self.offline { context } else { by_address(session, context, agent).await };
             let context = complete(context, agent, presenter.as_ref());
             findings.decision(agent.decide(&trust, status, &context, findings.now)?);
         }
@@ -85,13 +88,13 @@ impl Verify {
 
     fn saved_status(&self, session: &Session, receipt: &Receipt) -> Result<agent::Status, Failure> {
         let Some(path) = &self.snapshot else { return Ok(agent::Status::Unknown) };
-        let Snapshot { digest, status, uses, read_at } =
+        let Snapshot { digest, status, denial, uses, read_at } =
             files::side_file(session, path, files::json)?;
         if digest != receipt.digest() {
             return Err(Failure::refused("receipt_mismatch", "the snapshot is of another receipt"));
         }
         Ok(agent::Status::Snapshot {
-            revoked: status != "active",
+            revoked: status != "active" || !denial.is_empty(),
             spent: uses,
             taken_at: seconds(read_at),
         })
@@ -114,7 +117,8 @@ impl Redeem {
         let context = self.presented.context(session, &receipt)?;
         let (mut findings, status) = against_chain(session, &receipt, &trust, None).await?;
         if let Receipt::Agent(agent) = &receipt {
-            let context = complete(context.unwrap_or_default(), agent, Some(&key));
+            let context = by_address(session, context.unwrap_or_default(), agent).await;
+            let context = complete(context, agent, Some(&key));
             findings.decision(agent.decide(&trust, status, &context, findings.now)?);
         }
         let decision = findings.into_result()?;
@@ -144,12 +148,12 @@ impl Presented {
             return Err(Failure::usage("--context is for agent receipts, and this is not one"));
         }
         // The specification's own request has the details under `context`.
-        let flatten = |bytes: &[u8]| {
+        let flatten = |bytes: &[u8]| -> Result<_, files::Fault> {
             let mut fields: serde_json::Map<_, _> = files::json(bytes)?;
             if let Some(Value::Object(details)) = fields.remove("context") {
                 for (name, value) in details {
                     if fields.insert(name.clone(), value).is_some() {
-                        return Err(consent_receipts::Error::DuplicateKey(name));
+                        return Err(consent_receipts::Error::DuplicateKey(name).into());
                     }
                 }
             }
@@ -157,6 +161,20 @@ impl Presented {
         };
         files::side_file(session, path, flatten).map(Some)
     }
+}
+
+/// A key's name works for an address here too.
+async fn by_address(
+    session: &Session,
+    mut context: agent::Context,
+    receipt: &agent::Receipt,
+) -> agent::Context {
+    if context.agent_id != receipt.claims().agent_id
+        && let Ok(address) = session.address(&context.agent_id).await
+    {
+        context.agent_id = address.to_string();
+    }
+    context
 }
 
 /// The agent defaults to the key that signs, and the action to the receipt's only one.
@@ -198,7 +216,7 @@ async fn against_chain<'r>(
     };
     let found = found.map(|answer| answer.receipt.unwrap_or_default());
     let status = found.as_ref().map_or(agent::Status::Unknown, |anchor| agent::Status::Live {
-        revoked: anchor.status != "active",
+        revoked: anchor.status != "active" || !anchor.denial.is_empty(),
         spent: anchor.uses,
     });
 
