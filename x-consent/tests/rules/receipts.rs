@@ -137,8 +137,10 @@ fn a_receipt_follows_the_grants_that_it_speaks_of() {
     world.skip_to(day(3));
     assert_eq!(all(&world), ["updated", "updated", "active", "expired"]);
 
-    world.ok(admit(BASIC, BANK));
+    world.ok(pb::MsgGrantProvider { expiry: until(Some(4)), ..admit(BASIC, BANK) });
     assert_eq!(status(&world, "bank"), "updated");
+    world.skip_to(day(4));
+    assert_eq!(status(&world, "bank"), "withdrawn");
     world.ok(dismiss(BASIC, BANK));
     world.ok(admit(BASIC, BANK));
     assert_eq!(status(&world, "bank"), "withdrawn");
