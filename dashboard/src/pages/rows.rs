@@ -1,0 +1,86 @@
+//! The pieces that more than one page shows.
+
+use consent_proto::v1 as pb;
+use x_consent::Period;
+
+use crate::{
+    snapshot::{Party, Snapshot},
+    words,
+};
+
+/// A scope in plain words.
+pub(super) struct Topic {
+    pub id: String,
+    pub title: String,
+    pub description: String,
+    pub is_special: bool,
+}
+
+impl Topic {
+    pub(super) fn new(snapshot: &Snapshot, id: &str) -> Self {
+        let scope = snapshot.scope(id);
+        Self {
+            id: id.to_owned(),
+            title: words::title(id),
+            description: scope.map(|scope| words::plain(&scope.description)).unwrap_or_default(),
+            is_special: scope.is_some_and(|scope| scope.special_category),
+        }
+    }
+}
+
+pub(super) struct Grant {
+    pub party: Party,
+    pub topic: Topic,
+    pub purpose: String,
+    pub ends: String,
+    pub uses: String,
+    pub conditions: String,
+}
+
+impl Grant {
+    pub(super) fn new(
+        snapshot: &Snapshot,
+        consent: &pb::Consent,
+        grant: &pb::ProviderGrant,
+    ) -> Self {
+        // A grant ends with its consent at the latest.
+        let end = [consent.deadline, grant.expires_at].into_iter().filter_map(words::time).min();
+        Self {
+            party: snapshot.party(&grant.provider_address),
+            topic: Topic::new(snapshot, &consent.scope_id),
+            purpose: words::plain(&grant.purpose),
+            ends: end.map(|end| words::relative(end, snapshot.now)).unwrap_or_default(),
+            uses: match (grant.accesses, grant.max_accesses) {
+                (used, Some(max)) => format!("Used {used} of {}", words::count(max, "time")),
+                (0, None) => "Not used yet".into(),
+                (used, None) => format!("Used {}", words::count(used, "time")),
+            },
+            conditions: grant.conditions.join(", "),
+        }
+    }
+}
+
+pub(super) struct Request {
+    pub id: String,
+    pub party: Party,
+    pub topic: Topic,
+    pub purpose: String,
+    pub lasting: String,
+    pub lapses: String,
+    pub has_consent: bool,
+}
+
+impl Request {
+    pub(super) fn new(snapshot: &Snapshot, request: &pb::AccessRequest) -> Self {
+        let duration = request.duration.and_then(|wire| Period::try_from(wire).ok());
+        Self {
+            id: request.request_id.clone(),
+            party: snapshot.party(&request.provider_address),
+            topic: Topic::new(snapshot, &request.scope_id),
+            purpose: words::plain(&request.purpose),
+            lasting: duration.map_or("As long as your consent".into(), words::span),
+            lapses: snapshot.when(request.lapses_at),
+            has_consent: snapshot.is_active(&request.scope_id),
+        }
+    }
+}

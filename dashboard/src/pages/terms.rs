@@ -1,0 +1,176 @@
+//! The form that grants, changes or renews a consent, beside its notice.
+
+use askama::Template;
+use axum::{Form, extract::Query, response::IntoResponse};
+use consent_client::{Error as ClientError, Tx};
+use consent_proto::v1 as pb;
+use serde::Deserialize;
+use x_consent::{Period, limits};
+
+use super::{
+    Answer, Done, Frame, Own, render,
+    rows::{Request, Topic},
+};
+use crate::{Subject, actions, error::Problem, snapshot::Snapshot, words};
+
+const YEAR: Period = Period::from_days(365);
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Mode {
+    #[default]
+    Grant,
+    Change,
+    Renew,
+}
+
+impl Mode {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Grant => "grant",
+            Self::Change => "change",
+            Self::Renew => "renew",
+        }
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(crate) struct Terms {
+    mode: Mode,
+    scope: String,
+    /// A request that the grant also approves.
+    request: String,
+    notice: u32,
+    purpose: String,
+    restrictions: String,
+    period: String,
+    date: String,
+}
+
+#[derive(Template)]
+#[template(path = "terms.html")]
+struct Page {
+    frame: Frame,
+    form: Terms,
+    mode: &'static str,
+    topic: Topic,
+    notice: pb::Notice,
+    asking: Option<Request>,
+    missing: Vec<Topic>,
+    ends: String,
+    error: Option<String>,
+    purpose_bytes: usize,
+}
+
+pub(crate) async fn show(subject: Own, Query(asked): Query<Terms>) -> Answer {
+    let snapshot = Snapshot::read(&subject).await?;
+    let mut form =
+        Terms { mode: asked.mode, scope: asked.scope, request: asked.request, ..Terms::default() };
+    let consent = snapshot.consent(&form.scope);
+    let request = snapshot.requests.iter().find(|request| request.request_id == form.request);
+    let purpose = request.map(|it| &it.purpose).or(consent.map(|it| &it.purpose));
+    form.purpose = purpose.map(|text| words::plain(text)).unwrap_or_default();
+    form.restrictions = consent.map(|it| it.restrictions.join("\n")).unwrap_or_default();
+    // The preset for a renewal must never bring the end closer.
+    let own_end = consent.and_then(|consent| words::time(consent.expires_at));
+    let is_near = own_end.is_some_and(|end| end.since(snapshot.now) < YEAR);
+    let is_year = form.mode == Mode::Grant || (form.mode == Mode::Renew && is_near);
+    form.period = if is_year { "1y" } else { "keep" }.into();
+    page(&subject, &snapshot, form, None).await
+}
+
+/// A refusal brings the form back as it was typed, with the notice as it is now.
+pub(crate) async fn submit(subject: Own, Form(form): Form<Terms>) -> Answer {
+    let done = if form.request.is_empty() { form.mode.name() } else { "approve" };
+    let sent = match transaction(&subject, &form) {
+        Ok(tx) => actions::finish(&subject, tx, "", done).await,
+        Err(problem) => Err(problem),
+    };
+    match sent {
+        Err(problem @ (Problem::Chain(ClientError::Refused(_)) | Problem::Value(_))) => {
+            let snapshot = Snapshot::read(&subject).await?;
+            let page = page(&subject, &snapshot, form, Some(problem.sentence())).await?;
+            Ok((problem.status(), page).into_response())
+        }
+        other => other,
+    }
+}
+
+fn transaction(subject: &Subject, form: &Terms) -> Result<Tx, Problem> {
+    let (user_address, scope_id) = (subject.address(), form.scope.clone());
+    let (purpose, expiry) =
+        (form.purpose.trim().to_owned(), actions::expiry(&form.period, &form.date)?);
+    let lines = form.restrictions.lines().map(str::trim).filter(|line| !line.is_empty());
+    let items = lines.map(str::to_owned).collect();
+    Ok(match form.mode {
+        Mode::Renew => Tx::new(&pb::MsgRefreshConsent { user_address, scope_id, expiry }),
+        Mode::Change => Tx::new(&pb::MsgModifyConsent {
+            user_address,
+            scope_id,
+            purpose: Some(purpose),
+            expiry,
+            restrictions: Some(pb::Restrictions { items }),
+        }),
+        // The chain reads zero as "the newest", shown or not.
+        Mode::Grant if form.notice == 0 => {
+            return Err(Problem::Input("a grant must name the notice that was shown"));
+        }
+        Mode::Grant => {
+            let tx = Tx::new(&pb::MsgGrantConsent {
+                user_address,
+                scope_id,
+                purpose,
+                expiry,
+                restrictions: items,
+                notice_version: form.notice,
+            });
+            match form.request.as_str() {
+                "" => tx,
+                id => tx.and(&actions::approval(subject, id.to_owned())),
+            }
+        }
+    })
+}
+
+async fn page(
+    subject: &Subject,
+    snapshot: &Snapshot,
+    form: Terms,
+    error: Option<String>,
+) -> Answer {
+    let scope = snapshot.scope(&form.scope).ok_or(Problem::Missing("there is no such scope"))?;
+    let consent = snapshot.consent(&form.scope).filter(|_| snapshot.is_active(&form.scope));
+    // Changing or renewing keeps the notice that was consented to, so that is the one to show.
+    let notice_version = match (form.mode, consent) {
+        (Mode::Grant, _) => scope.notice_version,
+        (_, Some(consent)) => consent.notice_version,
+        (_, None) => return Err(Problem::Missing("that consent has ended; grant it again")),
+    };
+    let asked = pb::QueryScopeRequest { scope_id: form.scope.clone(), notice_version };
+    let notice = subject.client.query(&asked, Some(snapshot.height)).await?.notice;
+    let notice = notice.ok_or(Problem::Missing("that scope has no notice"))?;
+    let frame = Frame::new(subject, snapshot, "consents", &Done::default()).await?;
+
+    // The chain checks this too, but a link is never taken on the node's word.
+    let is_web = ["https://", "http://"].iter().any(|start| notice.policy_url.starts_with(start));
+    let policy_url = if is_web { notice.policy_url.clone() } else { String::new() };
+    let asking = snapshot.requests.iter().find(|request| {
+        form.mode == Mode::Grant
+            && request.request_id == form.request
+            && request.scope_id == form.scope
+    });
+    let missing = scope.needs.iter().filter(|needed| !snapshot.is_active(needed));
+    render(&Page {
+        frame,
+        mode: form.mode.name(),
+        topic: Topic::new(snapshot, &form.scope),
+        notice: pb::Notice { text: words::plain(&notice.text), policy_url, ..notice },
+        asking: asking.map(|request| Request::new(snapshot, request)),
+        missing: missing.map(|needed| Topic::new(snapshot, needed)).collect(),
+        ends: snapshot.when(consent.and_then(|consent| consent.deadline)),
+        error,
+        purpose_bytes: limits::PURPOSE_BYTES,
+        form,
+    })
+}

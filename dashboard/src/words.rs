@@ -1,0 +1,142 @@
+//! Plain words for the chain's ids, times and sizes.
+
+use std::time::Duration;
+
+use time::OffsetDateTime;
+use x_consent::{Period, Timestamp};
+
+const UNITS: [(&str, u64); 4] =
+    [("year", 365 * 86_400), ("day", 86_400), ("hour", 3_600), ("minute", 60)];
+
+/// Other people's text, without the characters that would hide or reorder what is around it.
+pub(crate) fn plain(text: &str) -> String {
+    let reorders = |c| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.replace(|c: char| reorders(c) || (c.is_control() && !c.is_whitespace()), "\u{fffd}")
+}
+
+pub(crate) fn capital(text: &str) -> String {
+    let mut chars = text.chars();
+    chars.next().into_iter().flat_map(char::to_uppercase).chain(chars).collect()
+}
+
+pub(crate) fn title(scope: &str) -> String {
+    match scope {
+        "veid.basic" => "Basic identity".into(),
+        "veid.biometric" => "Biometrics".into(),
+        "veid.document" => "Identity documents".into(),
+        "veid.geo_location" => "Location".into(),
+        _ => {
+            let name = capital(&scope.rsplit('.').next().unwrap_or(scope).replace(['_', '-'], " "));
+            // A provider could otherwise name its own scope like a standard one.
+            if scope.starts_with("provider.") { format!("{name} (custom)") } else { name }
+        }
+    }
+}
+
+/// The two ends of an address.
+pub(crate) fn short(address: &str) -> String {
+    match (address.get(..12), address.get(address.len().saturating_sub(6)..)) {
+        (Some(start), Some(end)) => format!("{start}…{end}"),
+        _ => address.to_owned(),
+    }
+}
+
+pub(crate) fn count(number: u64, unit: &str) -> String {
+    format!("{number} {unit}{}", if number == 1 { "" } else { "s" })
+}
+
+pub(crate) fn size(bytes: u64) -> String {
+    match bytes {
+        ..1_000 => count(bytes, "byte"),
+        1_000..1_000_000 => format!("{} kB", bytes / 1_000),
+        _ => format!("{:.1} MB", bytes as f64 / 1e6),
+    }
+}
+
+pub(crate) fn time(wire: Option<prost_types::Timestamp>) -> Option<Timestamp> {
+    wire?.try_into().ok()
+}
+
+fn calendar(time: Timestamp) -> OffsetDateTime {
+    OffsetDateTime::from_unix_timestamp_nanos(time.unix_nanos() as i128)
+        .unwrap_or(OffsetDateTime::UNIX_EPOCH)
+}
+
+/// As in "31 Jan 2030".
+pub(crate) fn day(time: Timestamp) -> String {
+    let time = calendar(time);
+    format!("{} {:.3} {}", time.day(), time.month().to_string(), time.year())
+}
+
+/// As in "31 Jan 2030, 09:30 UTC".
+pub(crate) fn moment(time: Timestamp) -> String {
+    format!("{}, {:02}:{:02} UTC", day(time), calendar(time).hour(), calendar(time).minute())
+}
+
+/// A larger unit starts at two of it, because "1 year" for 546 days would mislead.
+pub(crate) fn span(period: Period) -> String {
+    // To the nearest minute, so that 30 days granted a moment ago are still 30.
+    let seconds = (Duration::from(period).as_secs() + 30) / 60 * 60;
+    let unit = UNITS.iter().find(|(_, size)| seconds >= 2 * size || seconds == *size);
+    unit.map_or("under a minute".into(), |(name, size)| count(seconds / size, name))
+}
+
+/// As in "31 Jan 2030 (in 30 days)".
+pub(crate) fn relative(time: Timestamp, now: Timestamp) -> String {
+    if time > now {
+        format!("{} (in {})", day(time), span(time.since(now)))
+    } else {
+        format!("{} ({} ago)", day(time), span(now.since(time)))
+    }
+}
+
+/// Why a consent ends or ended.
+pub(crate) fn cause(cause: &str) -> &'static str {
+    match cause {
+        "time" => "the date that you chose",
+        "global" => "the end date for all your consents",
+        "legal" => "the time limit for special categories",
+        "dependency" => "the end of a consent that it needs",
+        "notice" => "a material change to its notice",
+        "inactive" => "the time limit for an inactive wallet",
+        "dormant" => "the time limit for an unused consent",
+        _ => "its deadline",
+    }
+}
+
+/// Why a payload is or was erased.
+pub(crate) fn trigger(trigger: &str) -> &'static str {
+    match trigger {
+        "request" => "at your request",
+        "closure" => "on closing your wallet",
+        "replacement" => "as newer data replaced it",
+        "revocation" => "after the consent's revocation",
+        "expiry" => "after the consent's expiry",
+        _ => "at the limit for keeping it",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_date_comes_with_its_distance() {
+        let now = "2030-01-01T00:00:02Z".parse().unwrap();
+        let cases = [
+            ("2030-01-31", "31 Jan 2030 (in 30 days)"),
+            ("2031-07-01", "1 Jul 2031 (in 546 days)"),
+            ("2030-01-01", "1 Jan 2030 (under a minute ago)"),
+            ("2029-12-31", "31 Dec 2029 (1 day ago)"),
+        ];
+        for (time, shown) in cases {
+            assert_eq!(relative(time.parse().unwrap(), now), shown);
+        }
+    }
+
+    #[test]
+    fn a_provider_cannot_reorder_a_sentence_or_pose_as_a_standard_scope() {
+        assert_eq!(plain("Bank\u{202e}\u{7}"), "Bank\u{fffd}\u{fffd}");
+        assert_eq!(title("provider.consent1x.location"), "Location (custom)");
+    }
+}

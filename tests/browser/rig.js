@@ -1,0 +1,67 @@
+// A devnet, the CLI and its dashboards, from the built binaries. CONSENTD and CONSENT name them.
+
+import { execFile, spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { delimiter, join } from "node:path";
+import process from "node:process";
+import { createInterface } from "node:readline";
+
+import { chromium } from "playwright-core";
+
+const built = (name) => process.env[name.toUpperCase()] ?? join(import.meta.dirname, "../../target/debug", name);
+
+/** Starts a server and reads its ready line. It is stopped when the test ends. */
+async function serve(t, binary, args) {
+  const child = spawn(built(binary), [...args, "--listen", "127.0.0.1:0", "--json"], { stdio: ["ignore", "pipe", "ignore"] });
+  const exited = once(child, "exit");
+  const stop = async () => {
+    child.kill();
+    await exited;
+  };
+  t.after(stop);
+  const [line] = await Promise.race([once(createInterface(child.stdout), "line"), exited]);
+  if (typeof line !== "string" || JSON.parse(line).error) throw new Error(`${binary} did not start: ${line}`);
+  return { ...JSON.parse(line), stop };
+}
+
+/** A fresh chain. */
+export async function devnet(t) {
+  const home = mkdtempSync(join(tmpdir(), "consent-browser-"));
+  const node = await serve(t, "consentd", ["devnet", "--home", join(home, "node"), "--clock", "manual"]);
+  t.after(() => rmSync(home, { recursive: true }));
+  const globals = ["--node", node.rpc, "--home", home];
+
+  /** The exit code and the JSON of a command. `words` are split at spaces, and `rest` are not. */
+  const attempt = (words, ...rest) =>
+    new Promise((resolve) => {
+      const args = [...words.split(" "), ...rest, ...globals, "--json"];
+      execFile(built("consent"), args, { timeout: 60_000 }, (error, stdout) => resolve([error ? error.code : 0, stdout]));
+    }).then(([code, stdout]) => ({ code, ...JSON.parse(stdout) }));
+
+  const consent = async (...args) => {
+    const answer = await attempt(...args);
+    if (answer.code !== 0) throw new Error(`${args.join(" ")}: ${answer.message}`);
+    return answer;
+  };
+  const dashboard = async (who) => (await serve(t, "consent", ["dashboard", "--from", who, ...globals])).url;
+  return { home, attempt, consent, dashboard, stop: node.stop };
+}
+
+/** A page in headless Chromium, with the faults that it meets: dialogs, blocked content, foreign requests. */
+export async function browse(t, url) {
+  const onPath = process.env.PATH.split(delimiter).map((dir) => join(dir, "chromium"));
+  const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
+  if (!executablePath) throw new Error("there is no chromium on PATH; name one in CHROMIUM");
+  const browser = await chromium.launch({ executablePath });
+  t.after(() => browser.close());
+  const page = await browser.newPage({ viewport: { width: 1100, height: 900 } });
+  page.setDefaultTimeout(60_000);
+  const faults = [];
+  page.on("dialog", (dialog) => faults.push(`dialog: ${dialog.message()}`) && dialog.dismiss());
+  page.on("console", (message) => message.text().includes("Content Security Policy") && faults.push(message.text()));
+  page.on("request", (request) => request.url().startsWith(url) || faults.push(`request: ${request.url()}`));
+  await page.goto(url);
+  return { page, faults };
+}
