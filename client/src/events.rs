@@ -1,25 +1,20 @@
 //! The module's events, block by block, with none skipped.
 
+mod block;
+
 use std::{collections::VecDeque, time::Duration};
 
+pub use block::{BlockPart, FullBlock};
 use futures::{StreamExt, future::try_join_all};
-use tendermint::{
-    Hash,
-    abci::{self, types::ExecTxResult},
-    block::Header,
-};
+use tendermint::abci;
 use tendermint_rpc::{
     Client as _, Subscription, SubscriptionClient, WebSocketClient, event::EventData,
     query::EventType,
 };
 use tokio::{task::JoinHandle, time::timeout};
-use x_consent::{Event, Timestamp};
+use x_consent::{Digest, Event, Timestamp};
 
-use crate::{
-    Client, Error,
-    client::{time_of, to_height},
-    transport::REQUEST_TIMEOUT,
-};
+use crate::{Client, Error, client::to_height, transport::REQUEST_TIMEOUT};
 
 const BACKFILL_BLOCKS: usize = 16;
 /// After this long with no block, the node is asked whether the socket has missed one.
@@ -53,8 +48,8 @@ pub struct EventStream {
     client: Client,
     next_height: u64,
     known_tip: u64,
-    last_hash: Option<Hash>,
-    ready: VecDeque<(Header, Vec<BlockEvents>)>,
+    last_hash: Option<Digest>,
+    ready: VecDeque<FullBlock>,
     socket: Option<Socket>,
 }
 
@@ -78,7 +73,11 @@ impl Client {
 
     /// The same events in their parts: the block's own sweep, then each transaction's.
     pub async fn block_parts(&self, height: u64) -> Result<Vec<BlockEvents>, Error> {
-        Ok(self.fetch_block(height).await?.1)
+        let FullBlock { time, parts, .. } = self.fetch_block(height).await?;
+        Ok(parts
+            .into_iter()
+            .map(|part| BlockEvents { height, time, events: part.events })
+            .collect())
     }
 
     /// Follows the chain from `height`, which may be in the past or the future.
@@ -93,10 +92,20 @@ impl Client {
         }
     }
 
-    async fn fetch_block(&self, height: u64) -> Result<(Header, Vec<BlockEvents>), Error> {
+    /// Resumes after a block that was read earlier. If the node's chain no longer has that block,
+    /// the stream gives [`Error::ChainReset`].
+    pub fn events_after(&self, height: u64, hash: Digest) -> EventStream {
+        EventStream { last_hash: Some(hash), ..self.events_from(height.saturating_add(1)) }
+    }
+
+    async fn fetch_block(&self, height: u64) -> Result<FullBlock, Error> {
         let results = self.answer(self.rpc.block_results(to_height(height)?).await)?;
-        let txs = results.txs_results.unwrap_or_default();
-        gather(self.header(height).await?, &results.finalize_block_events, &txs)
+        let (own, txs) = (results.finalize_block_events, results.txs_results.unwrap_or_default());
+        if txs.is_empty() {
+            return FullBlock::new(&self.header(height).await?, &[], &own, &[]);
+        }
+        let block = self.answer(self.rpc.block(to_height(height)?).await)?.block;
+        FullBlock::new(&block.header, &block.data, &own, &txs)
     }
 
     async fn subscribe(&self) -> Result<Socket, Error> {
@@ -120,23 +129,38 @@ impl EventStream {
         self.next_height
     }
 
+    /// The highest block that the node is known to have.
+    pub fn known_tip(&self) -> u64 {
+        self.known_tip
+    }
+
     /// Waits for the next block. After an error it can be called again, and loses nothing.
     pub async fn next(&mut self) -> Result<BlockEvents, Error> {
+        Ok(self.next_block().await?.into())
+    }
+
+    /// As [`Self::next`], with the block's hash, its transactions' hashes and its denied shares.
+    pub async fn next_block(&mut self) -> Result<FullBlock, Error> {
         loop {
-            if let Some((header, parts)) = self.ready.pop_front() {
-                let parent = header.last_block_id.map(|id| id.hash);
-                if self.last_hash.is_some() && parent != self.last_hash {
+            if let Some(block) = self.ready.pop_front() {
+                if block.height != self.next_height {
+                    self.ready.clear();
+                    return Err(Error::bad_answer("it gave a block other than the one asked for"));
+                }
+                if self.last_hash.is_some() && block.parent != self.last_hash {
                     self.ready.clear();
                     return Err(Error::ChainReset(self.next_height - 1));
                 }
-                self.last_hash = Some(header.hash());
+                self.last_hash = Some(block.hash);
                 self.next_height += 1;
-                return Ok(BlockEvents::joined(parts));
+                return Ok(block);
             }
             if self.next_height <= self.known_tip {
                 let heights = (self.next_height..=self.known_tip).take(BACKFILL_BLOCKS);
+                let fetched = try_join_all(heights.map(|h| self.client.fetch_block(h))).await;
+                // The tip is asked for again after a failure, in case the chain is now a shorter one.
                 self.ready =
-                    try_join_all(heights.map(|h| self.client.fetch_block(h))).await?.into();
+                    fetched.inspect_err(|_| (self.known_tip, self.socket) = (0, None))?.into();
             } else {
                 self.wait().await?;
             }
@@ -173,31 +197,24 @@ impl EventStream {
             let height = block.header.height.value();
             self.known_tip = self.known_tip.max(height);
             if let Some(result) = result_finalize_block.filter(|_| height == self.next_height) {
-                self.ready.push_back(gather(block.header, &result.events, &result.tx_results)?);
+                let (own, txs) = (&result.events, &result.tx_results);
+                self.ready.push_back(FullBlock::new(&block.header, &block.data, own, txs)?);
             }
         }
         Ok(())
     }
 
     async fn refresh_tip(&mut self) -> Result<(), Error> {
-        self.known_tip = *self.client.heights().await?.end();
-        if self.last_hash.is_some() && self.known_tip < self.next_height - 1 {
-            return Err(Error::ChainReset(self.next_height - 1));
+        let tip = self.client.tip().await?;
+        self.known_tip = tip.height;
+        let last = self.next_height.saturating_sub(1);
+        match self.last_hash {
+            Some(hash) if tip.height < last || (tip.height == last && tip.hash != hash) => {
+                Err(Error::ChainReset(last))
+            }
+            _ => Ok(()),
         }
-        Ok(())
     }
-}
-
-fn gather(
-    header: Header,
-    own: &[abci::Event],
-    txs: &[ExecTxResult],
-) -> Result<(Header, Vec<BlockEvents>), Error> {
-    let (height, time) = (header.height.value(), time_of(&header)?);
-    let parts = [own].into_iter().chain(txs.iter().map(|tx| tx.events.as_slice()));
-    let parts =
-        parts.map(|events| Ok(BlockEvents { height, time, events: module_events(events)? }));
-    Ok((header, parts.collect::<Result<_, Error>>()?))
 }
 
 /// Goes by the capital letter and not by a list, so that a newer node's events are not lost.

@@ -1,0 +1,85 @@
+//! Prometheus metrics. They are read from the index at each scrape, so a restart resets none.
+
+use axum::{extract::State, http::header, response::IntoResponse};
+use prometheus_client::{
+    encoding::text::encode,
+    metrics::{counter::Counter, family::Family, gauge::Gauge},
+    registry::Registry,
+};
+use rusqlite::{Connection, Result};
+use x_consent::Timestamp;
+
+use super::{App, Problem};
+use crate::{
+    store::{self, Totals},
+    webhook,
+};
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+type Labelled<M> = Family<Vec<(&'static str, String)>, M>;
+
+pub(super) async fn scrape(State(app): State<App>) -> Result<impl IntoResponse, Problem> {
+    let registry = app.store.clone().read(move |db| gather(db, &app)).await?;
+    let mut text = String::new();
+    encode(&mut text, &registry).map_err(Problem::internal)?;
+    Ok(([(header::CONTENT_TYPE, OPEN_METRICS)], text))
+}
+
+fn gather(db: &Connection, app: &App) -> Result<Registry> {
+    let mut registry = Registry::with_prefix("consent_indexer");
+    let cursor = store::cursor(db)?;
+    let (height, now) = cursor.map_or((0, Timestamp::EPOCH), |cursor| (cursor.height, cursor.time));
+    let totals = Totals::read(db, now)?;
+    let gauges = [
+        ("height", "The last block in the index", height),
+        ("lag_blocks", "Blocks yet to be indexed", app.progress.tip().saturating_sub(height)),
+        ("following", "1 while the node answers", app.progress.is_following().into()),
+        ("active_consents", "Consents in force", totals.consents),
+        ("active_grants", "Provider grants in force", totals.grants),
+        ("pending_requests", "Requests that await an answer", totals.requests),
+        ("expiry_backlog", "Lapses that the node's queue has yet to announce", totals.backlog),
+        (
+            "overdue_erasures",
+            "Erasures unconfirmed an hour after their date",
+            totals.erasures_overdue,
+        ),
+    ];
+    for (name, help, value) in gauges {
+        let gauge: Gauge = Gauge::default();
+        gauge.set(signed(value));
+        registry.register(name, help, gauge);
+    }
+
+    let counters = [
+        ("events", "Events", "type", "sum(count) FROM tallies"),
+        ("denials", "Denied shares", "reason", "sum(count) FROM tallies WHERE reason != ''"),
+        ("flags", "Flags of unusual activity", "rule", "count(*) FROM flags"),
+    ];
+    for (name, help, label, counted) in counters {
+        let family = Labelled::<Counter>::default();
+        let mut statement = db.prepare(&format!("SELECT {label}, {counted} GROUP BY 1"))?;
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()? {
+            // The encoder escapes nothing, and an event's type is the node's to choose.
+            let value = row.get::<_, String>(0)?.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+            family.get_or_create(&vec![(label, value)]).inc_by(row.get(1)?);
+        }
+        registry.register(name, help, family);
+    }
+
+    let (waiting, failures) = (Labelled::<Gauge>::default(), Labelled::<Counter>::default());
+    for (index, receiver) in app.receivers.iter().enumerate() {
+        let (alerts, failed) = webhook::standing(db, receiver)?;
+        let labels = vec![("webhook", (index + 1).to_string())];
+        waiting.get_or_create(&labels).set(signed(alerts));
+        failures.get_or_create(&labels).inc_by(failed);
+    }
+    registry.register("webhook_backlog", "Alerts that a receiver has yet to take", waiting);
+    registry.register("webhook_failures", "Deliveries that failed", failures);
+    Ok(registry)
+}
+
+fn signed(count: u64) -> i64 {
+    count.try_into().unwrap_or(i64::MAX)
+}

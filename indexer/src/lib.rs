@@ -1,0 +1,106 @@
+//! Follows a consent chain into SQLite, and serves an API, an explorer, metrics and webhooks.
+//!
+//! A batch of blocks is one SQLite transaction: its events, the state that they changed, the alerts
+//! that they raise, and the cursor. Whatever is killed, the index ends at a whole block.
+
+mod error;
+mod follow;
+mod http;
+mod rules;
+mod snapshot;
+mod store;
+mod webhook;
+
+use std::{net::SocketAddr, path::PathBuf, sync::Arc};
+
+use consent_client::Client;
+pub use error::Error;
+use futures::future::try_join_all;
+use tokio::net::TcpListener;
+pub use webhook::Webhook;
+
+use crate::{follow::Progress, store::Store};
+
+const MAX_WEBHOOKS: usize = 16;
+
+/// Takes a remark for the operator, such as that the node has gone.
+type Notes<'a> = &'a (dyn Fn(&str) + Sync);
+
+/// How an indexer is set up.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The index. It is created if need be.
+    pub database: PathBuf,
+    /// Where to serve.
+    pub listen: SocketAddr,
+    /// Whether `listen` may be beyond loopback.
+    pub allow_remote: bool,
+    /// Whether to empty the index first.
+    pub reset: bool,
+    /// Where alerts go.
+    pub webhooks: Vec<Webhook>,
+}
+
+impl Options {
+    /// With no webhooks, and keeping what the index holds.
+    pub fn new(database: PathBuf, listen: SocketAddr) -> Self {
+        Self { database, listen, allow_remote: false, reset: false, webhooks: Vec::new() }
+    }
+}
+
+/// An indexer that has its file and its port.
+pub struct Indexer {
+    client: Client,
+    store: Store,
+    listener: TcpListener,
+    address: SocketAddr,
+    webhooks: Vec<Webhook>,
+}
+
+impl Indexer {
+    /// Opens the index and listens. Only an index that has blocks can start without its node.
+    pub async fn open(client: Client, options: Options) -> Result<Self, Error> {
+        let Options { database, listen, allow_remote, reset, webhooks } = options;
+        if !listen.ip().is_loopback() && !allow_remote {
+            return Err(Error::Usage(format!(
+                "{listen} is beyond loopback, and the API has no login; add --allow-remote if you mean it"
+            )));
+        }
+        if webhooks.len() > MAX_WEBHOOKS {
+            return Err(Error::Usage(format!("there can be at most {MAX_WEBHOOKS} webhooks")));
+        }
+        let store = Store::open(&database)?;
+        let failed = || Error::io(format!("listen on {listen} (--listen chooses another)"));
+        let listener = TcpListener::bind(listen).await.map_err(failed())?;
+        let address = listener.local_addr().map_err(failed())?;
+        if reset || store.read(store::cursor).await?.is_none() {
+            client.heights().await?;
+        }
+        if reset {
+            store.write(store::empty).await?;
+        }
+        webhook::register(&store, &webhooks).await?;
+        Ok(Self { client, store, listener, address, webhooks })
+    }
+
+    /// Where it serves.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Runs until it is dropped, or until something happens that trying again cannot mend.
+    pub async fn run(self, notes: &(dyn Fn(&str) + Sync)) -> Result<(), Error> {
+        let Self { client, store, listener, webhooks, .. } = self;
+        let progress = Arc::new(Progress::default());
+        let endpoints = webhooks.iter().map(Webhook::endpoint).collect();
+        let router = http::router(store.clone(), progress.clone(), endpoints);
+        let deliveries = webhooks.iter().map(|webhook| webhook.deliver(&store, notes));
+        tokio::try_join!(
+            follow::follow(&client, &store, &progress, notes),
+            http::serve(listener, router),
+            try_join_all(deliveries),
+        )?;
+        Ok(())
+    }
+}

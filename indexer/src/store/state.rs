@@ -1,0 +1,149 @@
+//! The rows that say how things stand: access, expiries, requests and erasures.
+
+use consent_proto::v1 as pb;
+use rusqlite::{Connection, Result, params};
+use serde_json::{Value, json};
+use x_consent::{Period, Timestamp};
+
+use super::sortable;
+use crate::snapshot::Snapshot;
+
+pub(super) const TABLES: [&str; 4] = ["access", "expiries", "requests", "erasures"];
+
+/// What a row is found by. Its time is when it ends or falls due.
+#[derive(Clone, Copy)]
+struct Keys<'a> {
+    subject: &'a str,
+    scope: &'a str,
+    provider: Option<&'a str>,
+    state: &'a str,
+    time: Timestamp,
+}
+
+pub(super) fn replace(db: &Connection, snapshot: &Snapshot) -> Result<()> {
+    for table in TABLES {
+        let Some(subjects) = &snapshot.subjects else {
+            db.execute_batch(&format!("DELETE FROM {table}"))?;
+            continue;
+        };
+        let mut delete = db.prepare_cached(&format!("DELETE FROM {table} WHERE subject = ?"))?;
+        subjects.iter().try_for_each(|subject| delete.execute([subject.to_string()]).map(drop))?;
+    }
+    for wallet in &snapshot.wallets {
+        let mut active = wallet.consents.iter().filter(|consent| consent.status == "active");
+        active.try_for_each(|consent| add_consent(db, wallet, consent))?;
+    }
+    snapshot.requests.iter().try_for_each(|request| add_request(db, request))?;
+    snapshot.payloads.iter().try_for_each(|payload| add_erasure(db, payload))?;
+    if let Some(providers) = &snapshot.providers {
+        db.execute_batch("DELETE FROM suspended")?;
+        for provider in providers.iter().filter(|provider| provider.suspended) {
+            db.execute("REPLACE INTO suspended VALUES (?)", [&provider.provider_address])?;
+        }
+    }
+    Ok(())
+}
+
+fn add_consent(db: &Connection, wallet: &pb::Wallet, consent: &pb::Consent) -> Result<()> {
+    let (subject, scope) = (&*wallet.user_address, &*consent.scope_id);
+    let deadline = time(consent.deadline).unwrap_or(Timestamp::MAX);
+    let keys = Keys { subject, scope, provider: None, state: "", time: deadline };
+    add_expiry(db, keys, &consent.cause)?;
+    for grant in &consent.providers {
+        let ends_at = time(grant.expires_at).map_or(deadline, |own| own.min(deadline));
+        let provider = &*grant.provider_address;
+        let keys = Keys { provider: Some(provider), time: ends_at, ..keys };
+        if ends_at < deadline {
+            add_expiry(db, keys, "time")?;
+        }
+        if grant.max_accesses.is_some_and(|most| grant.accesses >= most) {
+            continue;
+        }
+        let item = json!({
+            "purpose": grant.purpose,
+            "granted_at": time(grant.granted_at),
+            "ends_at": ends_at,
+            "kinds": kinds(wallet.settings.unwrap_or_default()),
+            "accesses": grant.accesses,
+            "max_accesses": grant.max_accesses,
+            "conditions": grant.conditions,
+            "restrictions": consent.restrictions,
+        });
+        insert(db, "access", &format!("{subject} {scope} {provider}"), keys, item)?;
+    }
+    Ok(())
+}
+
+fn kinds(flags: pb::Settings) -> Vec<&'static str> {
+    let kinds = [
+        ("data", flags.share_with_providers),
+        ("verification", flags.share_for_verification),
+        ("derived-features", flags.allow_derived_feature_sharing),
+    ];
+    kinds.into_iter().filter_map(|(kind, on)| on.then_some(kind)).collect()
+}
+
+fn add_expiry(db: &Connection, keys: Keys, cause: &str) -> Result<()> {
+    let Keys { subject, scope, provider, time, .. } = keys;
+    let position = format!("{} {subject} {scope} {}", sortable(time), provider.unwrap_or(""));
+    insert(db, "expiries", &position, keys, json!({ "expires_at": time, "cause": cause }))
+}
+
+fn add_request(db: &Connection, request: &pb::AccessRequest) -> Result<()> {
+    let keys = Keys {
+        subject: &request.user_address,
+        scope: &request.scope_id,
+        provider: Some(&request.provider_address),
+        state: "",
+        time: time(request.lapses_at).unwrap_or(Timestamp::MAX),
+    };
+    let duration = request.duration.and_then(|wire| Period::try_from(wire).ok());
+    let item = json!({
+        "request_id": request.request_id,
+        "purpose": request.purpose,
+        "duration": duration.map(|period| period.to_string()),
+        "requested_at": time(request.requested_at),
+        "lapses_at": keys.time,
+    });
+    // Padded, so that req_10 comes after req_9.
+    insert(db, "requests", &format!("{:0>24}", request.request_id), keys, item)
+}
+
+fn add_erasure(db: &Connection, payload: &pb::Payload) -> Result<()> {
+    let state = match &*payload.state {
+        "scheduled" if payload.held => "held",
+        "scheduled" => "scheduled",
+        "condemned" => "due",
+        "destroyed" => "done",
+        _ => return Ok(()),
+    };
+    let due_at = time(payload.erase_at).unwrap_or(Timestamp::MAX);
+    let (subject, scope) = (&*payload.user_address, &*payload.scope_id);
+    let outcome = |end: &pb::Destruction| if end.lost { "lost" } else { "destroyed" };
+    let item = json!({
+        "key_id": payload.key_id,
+        "state": state,
+        "trigger": payload.trigger,
+        "due_at": due_at,
+        "done_at": payload.destroyed.and_then(|mark| time(mark.time)),
+        "outcome": payload.destruction.as_ref().map(outcome),
+    });
+    let keys = Keys { subject, scope, provider: None, state, time: due_at };
+    insert(db, "erasures", &format!("{} {}", sortable(due_at), payload.key_id), keys, item)
+}
+
+fn insert(db: &Connection, table: &str, position: &str, keys: Keys, rest: Value) -> Result<()> {
+    let Keys { subject, scope, provider, state, time } = keys;
+    let mut item = json!({ "user_address": subject, "scope_id": scope });
+    if let (Value::Object(item), Value::Object(rest)) = (&mut item, rest) {
+        item.extend(provider.map(|provider| ("provider_address".to_owned(), provider.into())));
+        item.extend(rest);
+    }
+    let row = params![position, subject, scope, provider, state, sortable(time), item.to_string()];
+    let sql = format!("REPLACE INTO {table} VALUES (?, ?, ?, ?, ?, ?, ?)");
+    db.prepare_cached(&sql)?.execute(row).map(drop)
+}
+
+fn time(wire: Option<prost_types::Timestamp>) -> Option<Timestamp> {
+    wire?.try_into().ok()
+}
