@@ -15,6 +15,24 @@ pub fn read(path: &Path, max_bytes: u64) -> io::Result<String> {
 
 /// As [`read`], from any source.
 pub fn read_from(source: impl Read, max_bytes: u64) -> io::Result<String> {
+    let (bytes, encoding, mark) = load(source, max_bytes)?;
+    match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
+        Some(text) => Ok(text.into_owned()),
+        None => {
+            let cause = format!("it is not valid {}; save it as UTF-8", encoding.name());
+            Err(io::Error::new(io::ErrorKind::InvalidData, cause))
+        }
+    }
+}
+
+/// For a reader that needs only the ASCII, which every code page shares: the rest may be garbled.
+pub fn read_ascii_from(source: impl Read, max_bytes: u64) -> io::Result<String> {
+    let (bytes, encoding, mark) = load(source, max_bytes)?;
+    Ok(encoding.decode_without_bom_handling(&bytes[mark..]).0.into_owned())
+}
+
+/// The bytes, their encoding, and the length of their byte-order mark.
+fn load(source: impl Read, max_bytes: u64) -> io::Result<(Vec<u8>, &'static Encoding, usize)> {
     let mut bytes = Vec::new();
     source.take(max_bytes.saturating_add(1)).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > max_bytes {
@@ -27,13 +45,7 @@ pub fn read_from(source: impl Read, max_bytes: u64) -> io::Result<String> {
         [1..=255, 0, ..] => (UTF_16LE, 0),
         _ => (UTF_8, 0),
     });
-    match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
-        Some(text) => Ok(text.into_owned()),
-        None => {
-            let cause = format!("it is not valid {}; save it as UTF-8", encoding.name());
-            Err(io::Error::new(io::ErrorKind::InvalidData, cause))
-        }
-    }
+    Ok((bytes, encoding, mark))
 }
 
 #[cfg(test)]

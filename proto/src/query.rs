@@ -41,6 +41,8 @@ queries! {
     Templates(QueryTemplatesRequest) -> QueryTemplatesResponse;
     Receipt(QueryReceiptRequest) -> QueryReceiptResponse;
     Receipts(QueryReceiptsRequest) -> QueryReceiptsResponse;
+    CheckMany(QueryCheckManyRequest) -> QueryCheckManyResponse;
+    Backlog(QueryBacklogRequest) -> QueryBacklogResponse;
 }
 
 impl QueryRequest for v1::NodeVaultRequest {

@@ -54,7 +54,7 @@ need_compilers() {
 }
 
 # The npm packages under tests/, each with its own lock file.
-NODE_SUITES=(cosmjs interop)
+NODE_SUITES=(cosmjs interop browser)
 
 need_node_suites() {
   { have node && have npm; } ||
@@ -70,6 +70,11 @@ need_node_suites() {
       npm --prefix "$dir" ci --no-audit --no-fund --ignore-scripts >&2
     fi
   done
+}
+
+need_browser() {
+  have "${CHROMIUM:-chromium}" ||
+    install_packages Chromium "Elsewhere: set CHROMIUM to the path of Chromium or Chrome" chromium
 }
 
 # shellcheck source=scripts/lib/rocksdb.sh

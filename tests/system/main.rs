@@ -5,8 +5,11 @@
 mod cli;
 mod drill;
 mod durability;
+mod history;
 mod json_rpc;
+mod lists;
 mod mass_expiry;
+mod metrics;
 mod operating;
 mod payloads;
 mod receipts;

@@ -49,3 +49,7 @@ pub const DEFAULT_PAGE_ITEMS: u64 = 100;
 pub const PAGE_ITEMS: u64 = 1_000;
 /// The size at which a page ends early, in bytes.
 pub const PAGE_BYTES: usize = 1 << 20;
+/// The most subjects in one `CheckMany` query.
+pub const CHECKS_AT_ONCE: usize = 1_000;
+/// Where the `Backlog` query stops counting a queue.
+pub const BACKLOG_COUNT: usize = 100_000;

@@ -7,7 +7,7 @@ use consent_proto::v1 as pb;
 use serde_json::json;
 use x_consent::Timestamp;
 
-use super::{Outcome, payload};
+use super::{Outcome, list::ListFlags, payload};
 use crate::{
     failure::{self, Failure},
     flags::{self, HeightFlag, ScopeFlag},
@@ -24,6 +24,9 @@ enum Kind {
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Share {
+    /// The subject, by address or key name
+    #[arg(long, value_name = "WHO")]
+    user: String,
     #[command(flatten)]
     terms: ShareFlags,
     /// Also fetch the payload, into this file
@@ -33,9 +36,6 @@ pub(crate) struct Share {
 
 #[derive(Debug, clap::Args)]
 struct ShareFlags {
-    /// The subject, by address or key name
-    #[arg(long, value_name = "WHO")]
-    user: String,
     #[command(flatten)]
     scope: ScopeFlag,
     /// What the provider takes
@@ -48,7 +48,7 @@ struct ShareFlags {
 
 impl Share {
     pub(super) async fn run(self, session: &Session) -> Outcome {
-        let message = self.terms.to_wire(session).await?;
+        let message = self.terms.to_wire(session, Some(&self.user)).await?;
         let signed = |provider_address| pb::MsgShareIdentityWithProvider {
             provider_address,
             ..message.clone()
@@ -86,6 +86,7 @@ impl ShareFlags {
     async fn to_wire(
         &self,
         session: &Session,
+        user: Option<&str>,
     ) -> Result<pb::MsgShareIdentityWithProvider, Failure> {
         let kind = match self.kind {
             Kind::Data => pb::ShareKind::Data,
@@ -93,7 +94,12 @@ impl ShareFlags {
             Kind::DerivedFeatures => pb::ShareKind::DerivedFeatures,
         };
         Ok(pb::MsgShareIdentityWithProvider {
-            user_address: session.address(&self.user).await?.to_string(),
+            user_address: session
+                .optional_address(user)
+                .await?
+                .iter()
+                .map(ToString::to_string)
+                .collect(),
             scope_id: self.scope.resolve(session).await,
             kind: kind.into(),
             purpose: flags::stated(self.purpose.as_ref())?,
@@ -104,6 +110,11 @@ impl ShareFlags {
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Check {
+    /// The subject, by address or key name
+    #[arg(long, value_name = "WHO")]
+    user: Option<String>,
+    #[command(flatten)]
+    list: ListFlags,
     #[command(flatten)]
     share: ShareFlags,
     /// The provider, by address or key name [default: --from]
@@ -118,7 +129,7 @@ pub(crate) struct Check {
 
 impl Check {
     pub(super) async fn run(self, session: &Session) -> Outcome {
-        let share = self.share.to_wire(session).await?;
+        let share = self.share.to_wire(session, self.user.as_deref()).await?;
         let provider = session.address_or_own(self.provider.as_deref(), "--provider").await?;
         let request = pb::QueryCheckRequest {
             user_address: share.user_address,
@@ -128,7 +139,11 @@ impl Check {
             purpose: share.purpose,
             at: self.at.map(Into::into),
         };
-        let verdict = session.client.query(&request, self.height(session).await?).await?;
+        let height = self.height(session).await?;
+        if let Some(list) = &self.list.file {
+            return self.list.run(session, list, request, height).await;
+        }
+        let verdict = session.client.query(&request, height).await?;
 
         let time = wire_time(verdict.time);
         let mut json =

@@ -4,6 +4,7 @@ mod authority;
 mod certificate;
 mod chain;
 mod consents;
+mod dashboard;
 mod delegates;
 mod dev;
 mod erase;
@@ -11,13 +12,16 @@ mod events;
 mod export;
 mod gate;
 mod history;
+mod indexer;
 mod keys;
+mod list;
 mod notices;
 mod payload;
 mod providers;
 mod receipt;
 mod requests;
 mod show;
+mod verify_export;
 mod wallet;
 
 use crate::{failure::Failure, output::Report, session::Session};
@@ -28,6 +32,7 @@ pub(crate) type Outcome = Result<Report, Failure>;
 macro_rules! commands {
     ($name:ident { $($(#[$about:meta])* $variant:ident($args:ty) = $example:literal,)* }) => {
         #[derive(Debug, clap::Subcommand)]
+        #[allow(clippy::large_enum_variant, reason = "a process makes one")]
         pub(crate) enum $name {$(
             $(#[$about])*
             #[command(after_help = concat!("Example:\n  consent ", $example))]
@@ -95,8 +100,10 @@ commands!(Command {
     /// Issue, verify and redeem portable receipts
     #[command(subcommand)]
     Receipt(receipt::ReceiptCommand) = "receipt issue --from alice --scope veid.basic --format kantara",
-    /// Export a subject's consents as ISO/IEC TS 27560 records
-    Export(export::Export) = "export --user alice --format dpv --output consents.jsonld",
+    /// Export a subject's audit trail, or their consents as ISO/IEC TS 27560 records
+    Export(export::Export) = "export --user alice --format csv --output history.csv",
+    /// Check an exported audit trail against the chain
+    VerifyExport(verify_export::VerifyExport) = "verify-export history.csv",
     /// Show a wallet: its settings, consents, providers and payloads
     Show(show::Show) = "show --user alice --prove",
     /// List who has access to a subject's data
@@ -105,6 +112,10 @@ commands!(Command {
     History(history::History) = "history --user alice",
     /// List the chain's events, or follow them
     Events(events::Events) = "events --follow --user alice --type ConsentRevoked",
+    /// Follow a node into SQLite, and serve an API, an explorer, metrics and webhooks
+    Indexer(indexer::Indexer) = "indexer",
+    /// Open your consents in a browser
+    Dashboard(dashboard::Dashboard) = "dashboard --from alice",
     /// List the scopes
     Scopes(chain::Scopes) = "scopes",
     /// Show a scope's notice and policy link

@@ -155,6 +155,10 @@ impl Names {
         self.0.get(&address).map(String::as_str)
     }
 
+    pub(crate) fn address_of(&self, name: &str) -> Option<Address> {
+        self.0.iter().find(|(_, known)| *known == name).map(|(address, _)| *address)
+    }
+
     /// The name of an address, or the address itself.
     pub(crate) fn of<'a>(&'a self, address: &'a str) -> &'a str {
         address.parse().ok().and_then(|address| self.get(address)).unwrap_or(address)

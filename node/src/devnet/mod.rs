@@ -1,5 +1,6 @@
 //! A running devnet: one thread makes blocks, and any other may read them or send transactions.
 
+mod activity;
 mod clock;
 mod home;
 mod mempool;
@@ -48,6 +49,7 @@ pub struct Devnet {
     pub(crate) queries: Queries,
     pub(crate) mempool: Mutex<Mempool>,
     pub(crate) tip: watch::Sender<Tip>,
+    pub(crate) activity: activity::Activity,
     clock: ClockKind,
     commands: mpsc::Sender<Command>,
     producer: Mutex<Option<JoinHandle<Result<(), Error>>>>,
@@ -85,6 +87,7 @@ impl Devnet {
                 committed_at: Instant::now(),
                 stopped: false,
             }),
+            activity: Default::default(),
             clock: kind,
             commands,
             producer: Mutex::default(),

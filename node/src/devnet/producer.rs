@@ -128,6 +128,7 @@ impl Producer {
         if txs + events > 0 {
             tracing::info!(height, %time, txs, block_events = events, "committed");
         }
+        self.devnet.activity.count(&block);
         // Held across both, so that whoever sees the new tip is also checked against it.
         let mut mempool = self.devnet.mempool.lock();
         self.devnet

@@ -72,6 +72,7 @@ impl Rpc {
             pb::QueryCheckRequest::PATH,
             pb::QueryReleaseRequest::PATH,
             pb::QueryReceiptRequest::PATH,
+            pb::QueryCheckManyRequest::PATH,
         ];
         let wants_verdict = matches!(read, Read::AbciQuery { path, height: 0, .. } if verdicts.contains(&path.as_str()));
         let age = self.devnet.tip.borrow().committed_at.elapsed();

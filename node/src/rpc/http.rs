@@ -36,6 +36,17 @@ struct Server {
     sockets: Arc<Semaphore>,
 }
 
+async fn metrics(State(server): State<Server>) -> Response {
+    metrics_page(server.rpc.metrics().await)
+}
+
+pub(super) fn metrics_page(page: Result<String, impl ToString>) -> Response {
+    match page {
+        Ok(page) => ([(header::CONTENT_TYPE, super::metrics::CONTENT_TYPE)], page).into_response(),
+        Err(why) => (StatusCode::SERVICE_UNAVAILABLE, why.to_string()).into_response(),
+    }
+}
+
 /// The bundle that was set, or else the made-up controller's.
 async fn key_bundle(State(server): State<Server>) -> Response {
     let bundle = || server.rpc.key_bundle.get_or_init(|| Bundle::devnet().unwrap_or_default());
@@ -51,6 +62,7 @@ pub async fn serve(listener: TcpListener, rpc: Arc<Rpc>) {
         .route("/", get(FRONT_PAGE).post(by_post))
         .route("/websocket", get(by_socket))
         .route(consent_receipts::signed::WELL_KNOWN_PATH, get(key_bundle))
+        .route("/metrics", get(metrics))
         .route("/{method}", get(by_get))
         .with_state(Server { rpc, sockets: sockets.clone() })
         .nest(vault::PATH, vault);

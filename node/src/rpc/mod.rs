@@ -9,6 +9,7 @@ mod envelope;
 mod http;
 mod in_process;
 mod listener;
+mod metrics;
 mod params;
 mod publish;
 mod reads;
@@ -39,14 +40,22 @@ pub struct Rpc {
     address: String,
     publications: Publications,
     vault: OnceLock<Arc<Vault>>,
+    erasures_settled_below: std::sync::atomic::AtomicU64,
     key_bundle: OnceLock<consent_receipts::Bundle>,
 }
 
 impl Rpc {
     /// The RPC of `devnet`, which tells clients that it listens on `address`.
     pub fn new(devnet: Arc<Devnet>, address: std::net::SocketAddr) -> Arc<Self> {
-        let (publications, vault, key_bundle) = Default::default();
-        Arc::new(Self { devnet, address: address.to_string(), publications, vault, key_bundle })
+        let (publications, vault, erasures_settled_below, key_bundle) = Default::default();
+        Arc::new(Self {
+            devnet,
+            address: address.to_string(),
+            publications,
+            vault,
+            erasures_settled_below,
+            key_bundle,
+        })
     }
 
     /// Publishes these receipt keys, and not the made-up controller's. Only the first call counts.

@@ -75,6 +75,9 @@ async fn answer(
             "the vault takes no request from a web page",
         );
     }
+    if path == "metrics" {
+        return super::http::metrics_page(vault.metrics().await);
+    }
     let Ok(Ok(turn)) = timeout(TIMEOUT, turns.acquire_owned()).await else {
         return refuse(StatusCode::SERVICE_UNAVAILABLE, Error::UNAVAILABLE, "the vault is busy");
     };

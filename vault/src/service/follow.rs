@@ -37,7 +37,9 @@ impl Vault {
     /// Does all that the chain asks up to its newest block, confirmations included, and returns
     /// that block. Any failure seals the vault until a later call succeeds.
     pub async fn catch_up(&self) -> Result<Tip, Error> {
-        Ok(self.current().await?.tip)
+        let view = self.current().await;
+        self.metrics.note_serving(view.is_ok());
+        Ok(view?.tip)
     }
 
     pub(super) async fn current(&self) -> Result<Following, Error> {
@@ -106,6 +108,7 @@ impl Vault {
         let outcomes = outcomes.await?;
         for batch in outcomes.chunks(CONFIRMATIONS_PER_TX) {
             self.confirm(view, batch).await?;
+            batch.iter().for_each(|(_, epoch)| self.metrics.count_erasure(epoch.is_none()));
         }
         self.with_store(|store| store.follow(reached)).await?;
         Ok(!outcomes.is_empty())

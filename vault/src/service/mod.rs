@@ -2,6 +2,7 @@
 
 mod certify;
 mod follow;
+mod metrics;
 mod requests;
 mod sessions;
 
@@ -29,6 +30,7 @@ pub struct Vault {
     /// Held while catching up, so that there is one destroyer and one confirmer.
     following: tokio::sync::Mutex<Option<Following>>,
     sessions: Mutex<Sessions>,
+    metrics: metrics::Metrics,
     /// Each account's recent uploads that may not have been filed.
     uploads: Mutex<HashMap<Address, Vec<KeyId>>>,
     randomness: Mutex<Box<dyn CryptoRngCore + Send>>,
@@ -43,6 +45,7 @@ impl Vault {
             node,
             following: Default::default(),
             sessions: Default::default(),
+            metrics: Default::default(),
             uploads: Default::default(),
             randomness: Mutex::new(Box::new(OsRng)),
         }
@@ -75,7 +78,11 @@ impl Vault {
     pub async fn handle(&self, path: &str, body: &[u8]) -> (u16, Vec<u8>) {
         let answer = match (path, path.strip_prefix("certificates/")) {
             ("session", _) => self.open_session().await.map(|session| session.encode_to_vec()),
-            ("request", _) => self.answer(body).await,
+            ("request", _) => {
+                let answer = self.answer(body).await;
+                self.metrics.count_request(answer.as_ref().err());
+                answer
+            }
             (_, Some(key_id)) => self.certificate_json(key_id).await,
             _ => {
                 Err(Error::InvalidRequest("the paths are session, request and certificates/KEY_ID"))

@@ -1,5 +1,6 @@
 //! The `consent.v1.Query` service.
 
+mod check;
 mod explain;
 mod page;
 mod payloads;
@@ -10,7 +11,7 @@ use consent_proto::{QueryRequest, v1 as pb};
 use prost::Message;
 
 use crate::{
-    Block, Error, Keeper, StoreRead, Timestamp, Wallet, gate::Share, keys, types::excerpt,
+    Block, Error, Keeper, StoreRead, Timestamp, Wallet, keys, limits::BACKLOG_COUNT, types::excerpt,
 };
 
 impl<S: StoreRead> Keeper<S> {
@@ -89,37 +90,17 @@ impl<S: StoreRead> Keeper<S> {
             }),
             pb::QueryReceiptRequest::PATH => serve(request, |r| self.one_receipt(block, &r)),
             pb::QueryReceiptsRequest::PATH => serve(request, |r| self.receipts(block, r)),
+            pb::QueryCheckManyRequest::PATH => serve(request, |r| self.check_many(block, r)),
+            pb::QueryBacklogRequest::PATH => serve(request, |_: pb::QueryBacklogRequest| {
+                let (store, now) = (&self.store, block.time);
+                Ok(pb::QueryBacklogResponse {
+                    wallets: keys::wakes().due(store, now, BACKLOG_COUNT)?.len() as u64,
+                    revisions: keys::cursors().due(store, now, BACKLOG_COUNT)?.len() as u64,
+                    requests: keys::request_lapses().due(store, now, BACKLOG_COUNT)?.len() as u64,
+                })
+            }),
             _ => Err(Error::UnknownRequest(excerpt(path))),
         }
-    }
-
-    /// Runs the gate and records nothing. A denial is an answer; only bad input and a failing
-    /// store are errors.
-    pub fn check(
-        &self,
-        block: Block,
-        request: &pb::QueryCheckRequest,
-    ) -> Result<pb::QueryCheckResponse, Error> {
-        let share = Share::try_from(request)?;
-        let now = asked_time(block, request.at)?;
-        let verdict = self.wallet(share.user).and_then(|wallet| {
-            let (consent, grant) = self.gate(&wallet, &share, now)?;
-            Ok((grant.purpose.to_string(), consent.restrictions.to_vec()))
-        });
-        let mut answer = pb::QueryCheckResponse {
-            height: block.height,
-            time: Some(now.into()),
-            rules: self.explain(&share, now)?,
-            ..Default::default()
-        };
-        match verdict {
-            Ok(terms) => (answer.allowed, (answer.purpose, answer.restrictions)) = (true, terms),
-            Err(error @ Error::Store(_)) => return Err(error),
-            Err(denial) => {
-                (answer.error, answer.message) = (denial.code().name().into(), denial.to_string());
-            }
-        }
-        Ok(answer)
     }
 }
 

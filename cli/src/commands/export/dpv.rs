@@ -1,80 +1,42 @@
-//! `consent export`: a subject's consents as ISO/IEC TS 27560 records.
+//! A subject's consents as ISO/IEC TS 27560 records.
 
-use std::{collections::BTreeMap, path::PathBuf};
+use std::collections::BTreeMap;
 
 use consent_proto::v1 as pb;
-use consent_receipts::dpv::{self, Status};
-use serde_json::json;
+use consent_receipts::{
+    Profile,
+    dpv::{self, Status},
+};
+use serde_json::Value;
 use x_consent::{Address, Timestamp};
 
-use super::{
-    Outcome, payload,
-    receipt::{
-        facts::{self, seconds, wire_seconds},
-        keys::ProfileFlag,
-    },
-};
 use crate::{
+    commands::receipt::facts::{self, seconds, wire_seconds},
     failure::Failure,
-    flags::UserFlag,
-    output::{self, Report, plain},
     session::Session,
 };
 
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum Format {
-    /// ISO/IEC TS 27560, as JSON-LD in the W3C Data Privacy Vocabulary
-    Dpv,
-}
-
-#[derive(Debug, clap::Args)]
-pub(crate) struct Export {
-    /// The format
-    #[arg(long, ignore_case = true)]
-    format: Format,
-    #[command(flatten)]
-    user: UserFlag,
-    /// Write this scope's newest record alone, and not a receipt that holds them all
-    #[arg(long)]
-    scope: Option<String>,
-    #[command(flatten)]
-    profile: ProfileFlag,
-    /// Where to write it [default: standard output]
-    #[arg(long, value_name = "FILE")]
-    output: Option<PathBuf>,
-}
-
-impl Export {
-    pub(super) async fn run(self, session: &Session) -> Outcome {
-        let Format::Dpv = self.format;
-        let file = self.output.as_deref().map(payload::create).transpose()?;
-        let (user, tip) = (self.user.resolve(session).await?, session.client.tip().await?);
-        let profile = self.profile.controller(session).await?.profile;
-        let records = records(session, user, tip.height).await?;
-        let none = |what: &str| {
-            Failure::refused("consent_not_granted", format!("{user} has never consented to {what}"))
-        };
-        let document = match &self.scope {
-            None if records.is_empty() => return Err(none("anything")),
-            None => dpv::receipt(&records, &profile, seconds(tip.time))?,
-            Some(scope) => {
-                let scope = session.scope(scope).await;
-                let record = records.iter().rfind(|record| record.consent.scope == scope);
-                dpv::record(record.ok_or_else(|| none(&scope))?, &profile)?
-            }
-        };
-
-        let text: String =
-            format!("{document:#}").lines().map(|line| output::json_text(line) + "\n").collect();
-        let Some((file, path)) = file.zip(self.output) else {
-            return Ok(if session.json { Report::json(document) } else { Report::text(text) });
-        };
-        let path = path.to_string_lossy();
-        file.save(text.as_bytes()).map_err(Failure::io(format!("write {path}")))?;
-        Ok(session.report(json!({ "output": path, "height": tip.height }), || {
-            format!("Wrote {}.", plain(&path))
-        }))
-    }
+/// A receipt that holds every record, or one scope's newest record.
+pub(super) async fn document(
+    session: &Session,
+    user: Address,
+    scope: Option<&str>,
+    profile: &Profile,
+) -> Result<Value, Failure> {
+    let tip = session.client.tip().await?;
+    let records = records(session, user, tip.height).await?;
+    let none = |what: &str| {
+        Failure::refused("consent_not_granted", format!("{user} has never consented to {what}"))
+    };
+    Ok(match scope {
+        None if records.is_empty() => return Err(none("anything")),
+        None => dpv::receipt(&records, profile, seconds(tip.time))?,
+        Some(scope) => {
+            let scope = session.scope(scope).await;
+            let record = records.iter().rfind(|record| record.consent.scope == scope);
+            dpv::record(record.ok_or_else(|| none(&scope))?, profile)?
+        }
+    })
 }
 
 /// One consent for one purpose, from its grant to its end, as the audit trail tells it.

@@ -1,0 +1,76 @@
+//! `consent export`.
+
+mod dpv;
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::{Outcome, payload, receipt::keys::ProfileFlag};
+use crate::{
+    failure::Failure,
+    flags::UserFlag,
+    output::{self, plain},
+    session::Session,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    /// The audit trail, which `verify-export` checks
+    Json,
+    /// The same, for a spreadsheet
+    Csv,
+    /// Records of consent: ISO/IEC TS 27560, as JSON-LD in the W3C Data Privacy Vocabulary
+    Dpv,
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Export {
+    /// The format [default: csv for an --output that ends in .csv, and else json]
+    #[arg(long, ignore_case = true)]
+    format: Option<Format>,
+    #[command(flatten)]
+    user: UserFlag,
+    /// In dpv, write this scope's newest record alone, and not a receipt that holds them all
+    #[arg(long)]
+    scope: Option<String>,
+    #[command(flatten)]
+    profile: ProfileFlag,
+    /// Where to write it [default: standard output]
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+impl Export {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let extension = self.output.as_ref().and_then(|path| path.extension());
+        let is_csv = extension.is_some_and(|extension| extension.eq_ignore_ascii_case("csv"));
+        let format = self.format.unwrap_or(if is_csv { Format::Csv } else { Format::Json });
+        if self.scope.is_some() && format != Format::Dpv {
+            return Err(Failure::usage("--scope is for dpv: only a whole trail can be verified"));
+        }
+        let file = self.output.as_deref().map(payload::create).transpose()?;
+        let user = self.user.resolve(session).await?;
+        let json = match format {
+            Format::Json => json!(session.client.history(user, None).await?),
+            Format::Csv => json!({ "csv": session.client.history(user, None).await?.to_csv() }),
+            Format::Dpv => {
+                let profile = self.profile.controller(session).await?.profile;
+                dpv::document(session, user, self.scope.as_deref(), &profile).await?
+            }
+        };
+        let text = match json["csv"].as_str() {
+            Some(table) => table.to_owned(),
+            None => {
+                format!("{json:#}").lines().map(|line| output::json_text(line) + "\n").collect()
+            }
+        };
+
+        let Some((file, path)) = file.zip(self.output) else {
+            return Ok(session.report(json, || text));
+        };
+        let path = path.to_string_lossy();
+        file.save(text.as_bytes()).map_err(Failure::io(format!("write {path}")))?;
+        Ok(session.report(json!({ "output": path }), || format!("Wrote {}.", plain(&path))))
+    }
+}

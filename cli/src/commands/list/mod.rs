@@ -1,0 +1,198 @@
+//! `check --file`: the gate for many people, at one height.
+
+mod people;
+
+use std::path::{Path, PathBuf};
+
+use consent_client::spreadsheet;
+use consent_proto::v1 as pb;
+use indicatif::ProgressBar;
+use serde::Serialize;
+use serde_json::json;
+use x_consent::{Address, limits};
+
+use super::{Outcome, payload};
+use crate::{
+    failure::Failure,
+    output::{self, moment, plain, wire_time},
+    session::Session,
+};
+
+const COLUMNS: [&str; 7] =
+    ["row", "user_address", "allowed", "error", "message", "purpose", "restrictions"];
+
+#[derive(Debug, clap::Args)]
+pub(super) struct ListFlags {
+    /// Check everyone in this list, text or CSV, and not one --user. - is standard input
+    #[arg(long, value_name = "LIST", conflicts_with = "user", required_unless_present = "user")]
+    pub file: Option<PathBuf>,
+    /// The list's column of subjects, by its header or its number from 1
+    #[arg(long, conflicts_with = "user")]
+    column: Option<String>,
+    /// Write the list's answers to this file, as CSV
+    #[arg(long, value_name = "FILE", conflicts_with = "user")]
+    output: Option<PathBuf>,
+}
+
+#[derive(Default, Serialize)]
+struct Answer {
+    row: u64,
+    user_address: Option<Address>,
+    allowed: bool,
+    error: String,
+    message: String,
+    purpose: String,
+    restrictions: Vec<String>,
+}
+
+impl ListFlags {
+    /// Asks `check`, whose subject is left empty, for each person in `list`.
+    pub(super) async fn run(
+        &self,
+        session: &Session,
+        list: &Path,
+        check: pb::QueryCheckRequest,
+        height: Option<u64>,
+    ) -> Outcome {
+        let file = self.output.as_deref().map(payload::create).transpose()?;
+        let list =
+            session.scenario.as_ref().map_or(list.into(), |scenario| scenario.dir.join(list));
+        let people = people::read(&list, self.column.as_deref(), &session.names().await?)?;
+        let addresses: Vec<_> = people
+            .rows
+            .iter()
+            .filter_map(|(_, found)| Some(found.as_ref().ok()?.to_string()))
+            .collect();
+        let verdicts = ask(session, check, &addresses, height).await?;
+        let (height, time) = (verdicts.height, wire_time(verdicts.time));
+
+        let mut verdicts = verdicts.verdicts.into_iter();
+        let answers: Vec<_> = people
+            .rows
+            .into_iter()
+            .map(|(row, found)| match found {
+                Ok(address) => {
+                    let pb::Verdict { allowed, error, message, purpose, restrictions } =
+                        verdicts.next().unwrap_or_default();
+                    Answer {
+                        row,
+                        user_address: Some(address),
+                        allowed,
+                        error,
+                        message,
+                        purpose,
+                        restrictions,
+                    }
+                }
+                Err(message) => {
+                    Answer { row, error: "invalid_address".into(), message, ..Default::default() }
+                }
+            })
+            .collect();
+        let bad: Vec<_> = answers.iter().filter(|answer| answer.user_address.is_none()).collect();
+        let allowed = answers.iter().filter(|answer| answer.allowed).count();
+        let denied = answers.len() - allowed - bad.len();
+
+        let mut json = json!({ "height": height, "time": time, "allowed_count": allowed, "denied_count": denied, "invalid_count": bad.len(), "skipped_rows": people.skipped });
+        let mut summary = format!(
+            "{allowed} allowed, {denied} denied, as of block {height}, {}.",
+            time.map(moment).unwrap_or_default()
+        );
+        if let Some(last) = people.skipped.last() {
+            summary += &format!("\nUp to row {last} was taken for a title or a header.");
+        }
+        if let Some(Answer { row, message, .. }) = bad.first() {
+            let message = format!(
+                "{} of the rows cannot be read. The first is row {row}: {message}",
+                bad.len()
+            );
+            summary += &format!("\n{}", plain(&message));
+            (json["error"], json["message"]) = ("invalid_list".into(), message.into());
+        }
+        let report = match file.zip(self.output.as_ref()) {
+            Some((file, path)) => {
+                let (path, table) = (
+                    path.to_string_lossy(),
+                    spreadsheet::write(COLUMNS, answers.iter().map(Answer::cells)),
+                );
+                file.save(table.as_bytes()).map_err(Failure::io(format!("write {path}")))?;
+                json["output"] = path.as_ref().into();
+                session.report(json, || format!("{summary}\nWrote {}.", plain(&path)))
+            }
+            None => {
+                json["results"] = if session.json { json!(answers) } else { json!(null) };
+                session.report(json, || {
+                    answers.iter().map(Answer::line).chain([format!("\n{summary}")]).collect()
+                })
+            }
+        };
+        Ok(report.denied_if(!bad.is_empty()))
+    }
+}
+
+/// The first answer fixes the height for the rest.
+async fn ask(
+    session: &Session,
+    check: pb::QueryCheckRequest,
+    addresses: &[String],
+    mut height: Option<u64>,
+) -> Result<pb::QueryCheckManyResponse, Failure> {
+    let progress = if session.scenario.is_some() {
+        ProgressBar::hidden()
+    } else {
+        ProgressBar::new(addresses.len() as u64)
+    };
+    let mut all = pb::QueryCheckManyResponse::default();
+    // Even with no one to ask about, there is a height to report.
+    for batch in
+        addresses.chunks(limits::CHECKS_AT_ONCE).chain(addresses.is_empty().then_some(addresses))
+    {
+        let request = pb::QueryCheckManyRequest {
+            check: Some(check.clone()),
+            user_addresses: batch.to_vec(),
+        };
+        let answer = session
+            .client
+            .query(&request, height)
+            .await
+            .inspect_err(|_| progress.finish_and_clear())?;
+        if answer.verdicts.len() != batch.len() {
+            return Err(Failure::refused("bad_answer", "the node did not answer for everyone"));
+        }
+        (height, all.height, all.time) = (Some(answer.height), answer.height, answer.time);
+        all.verdicts.extend(answer.verdicts);
+        progress.inc(batch.len() as u64);
+    }
+    progress.finish_and_clear();
+    Ok(all)
+}
+
+impl Answer {
+    fn user(&self) -> String {
+        self.user_address.iter().map(Address::to_string).collect()
+    }
+
+    fn cells(&self) -> [String; COLUMNS.len()] {
+        let Self { row, allowed, error, message, purpose, restrictions, .. } = self;
+        [
+            row.to_string(),
+            self.user(),
+            allowed.to_string(),
+            error.clone(),
+            message.clone(),
+            purpose.clone(),
+            restrictions.join(" | "),
+        ]
+    }
+
+    fn line(&self) -> String {
+        let verdict = if self.allowed {
+            let restrictions: String =
+                self.restrictions.iter().map(|text| format!("; restriction: {text}")).collect();
+            format!("allowed, for \"{}\"{restrictions}", self.purpose)
+        } else {
+            format!("denied: {}: {}", self.error, self.message)
+        };
+        output::plain(&format!("row {:<6} {:46}  {verdict}", self.row, self.user())) + "\n"
+    }
+}

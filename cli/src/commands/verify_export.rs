@@ -1,0 +1,55 @@
+//! `consent verify-export`.
+
+use std::path::PathBuf;
+
+use consent_client::{History, HistoryError, text_file};
+use serde_json::json;
+
+use super::Outcome;
+use crate::{failure::Failure, session::Session};
+
+const MAX_FILE_BYTES: u64 = 256 << 20;
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct VerifyExport {
+    /// The output of `consent export`, in JSON or CSV
+    file: PathBuf,
+}
+
+impl VerifyExport {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let text = text_file::read(&self.file, MAX_FILE_BYTES)
+            .map_err(Failure::io(format!("read {}", self.file.display())))?;
+        let history = History::parse(&text)?;
+        let (user, height, count) = (history.user_address, history.height, history.entries.len());
+        let tip = *session.client.heights().await?.end();
+        if !(1..=tip).contains(&height) {
+            return Err(Failure::refused(
+                "history_altered",
+                format!("it is of block {height}, and this chain ends at {tip}"),
+            ));
+        }
+        session.attested_height(Some(height)).await?;
+        history.verify(&session.client).await?;
+
+        // A trail cut back to an earlier block is that block's true history, so say what came after.
+        let later = session.client.audit_trail(user, None).await?.len().saturating_sub(count);
+        let json = json!({ "valid": true, "user_address": user, "height": height, "entries": count, "later_entries": later });
+        let since = if later > 0 {
+            format!("\nThe chain has {later} later entries, which it lacks.")
+        } else {
+            String::new()
+        };
+        Ok(session.report(json, || format!("Its {count} entries are the whole history of {user} at block {height}, unaltered.{since}")))
+    }
+}
+
+impl From<HistoryError> for Failure {
+    fn from(error: HistoryError) -> Self {
+        match error {
+            HistoryError::Chain(error) => error.into(),
+            HistoryError::Altered(_) => Self::refused("history_altered", error),
+            _ => Self::refused("invalid_export", error),
+        }
+    }
+}

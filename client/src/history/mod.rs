@@ -1,0 +1,113 @@
+//! A subject's audit trail as a file, which anyone can check against the chain.
+
+mod table;
+
+use serde::{Deserialize, Serialize};
+use x_consent::{Address, AuditEntry, Digest, keys};
+
+use crate::{Client, Error};
+
+const FORMAT: &str = "x-consent/history/v1";
+
+/// A subject's whole audit trail, as of one block.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct History {
+    format: String,
+    /// The subject.
+    pub user_address: Address,
+    /// The block whose state commits to it.
+    pub height: u64,
+    /// Oldest first.
+    pub entries: Vec<AuditEntry>,
+}
+
+/// Why a file is not a subject's history.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum HistoryError {
+    /// It cannot be read as an export.
+    #[error("it is not an exported history: {0}")]
+    Malformed(String),
+    /// An entry was edited, dropped, added or moved.
+    #[error("{0}")]
+    Altered(String),
+    /// The chain could not be asked.
+    #[error(transparent)]
+    Chain(#[from] Error),
+}
+
+impl Client {
+    /// A subject's history, at a height or else at the newest block. A closed wallet has one too.
+    pub async fn history(&self, user: Address, height: Option<u64>) -> Result<History, Error> {
+        let height = match height {
+            Some(height) => height,
+            None => *self.heights().await?.end(),
+        };
+        let entries =
+            self.audit_trail(user, Some(height)).await?.into_iter().map(AuditEntry::try_from);
+        Ok(History::new(
+            user,
+            height,
+            entries.collect::<Result<_, _>>().map_err(Error::bad_answer)?,
+        ))
+    }
+}
+
+impl History {
+    fn new(user_address: Address, height: u64, entries: Vec<AuditEntry>) -> Self {
+        Self { format: FORMAT.into(), user_address, height, entries }
+    }
+
+    /// Indented JSON.
+    pub fn to_json(&self) -> String {
+        format!("{:#}\n", serde_json::json!(self))
+    }
+
+    /// Reads either form.
+    pub fn parse(text: &str) -> Result<Self, HistoryError> {
+        if !text.trim_start().starts_with('{') {
+            return Self::from_csv(text);
+        }
+        match serde_json::from_str::<Self>(text) {
+            Ok(history) if history.format == FORMAT => Ok(history),
+            Ok(_) => Err(HistoryError::Malformed(format!("its format is not {FORMAT}"))),
+            Err(why) => Err(HistoryError::Malformed(why.to_string())),
+        }
+    }
+
+    /// Checks each link, and the last against the wallet as the next block's header attests it.
+    pub async fn verify(&self, client: &Client) -> Result<(), HistoryError> {
+        let (user, height, altered) =
+            (self.user_address, self.height, |why| Err(HistoryError::Altered(why)));
+        let mut previous = Digest::default();
+        for (place, entry) in (1..).zip(&self.entries) {
+            if entry.sequence != place {
+                return altered(format!(
+                    "entry {} stands where entry {place} should",
+                    entry.sequence
+                ));
+            }
+            if entry.previous_hash != previous {
+                return altered(format!(
+                    "entry {place} does not follow from the one before: one of them was edited"
+                ));
+            }
+            previous = entry.hash(user);
+        }
+        let Some(wallet) = client.attested(height).await?.get(keys::wallet(user)).await? else {
+            return altered(format!("{user} had no wallet at block {height}"));
+        };
+        match (wallet.audit_head(), self.entries.len() as u64) {
+            (head, _) if head.commits_to(user, &self.entries) => Ok(()),
+            (head, count) if head.count != count => altered(format!(
+                "it has {count} entries, and the chain had {} at block {height}",
+                head.count
+            )),
+            _ => altered(format!(
+                "its last hash is not the one in block {height}: it was edited, or is another chain's"
+            )),
+        }
+    }
+}

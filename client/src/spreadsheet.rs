@@ -1,0 +1,88 @@
+//! The one place that reads and writes CSV.
+
+/// In order of preference, for a file that fits several equally.
+const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+const SAMPLE_ROWS: usize = 50;
+
+/// The rows that are not blank, each with the number of the line that it starts on.
+///
+/// The separator is whichever splits the first rows into the most cells.
+pub fn read(text: &str) -> Vec<(u64, Vec<String>)> {
+    // The reader counts only line feeds, and would give a row the number of a blank line before it.
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let records = |separator| {
+        let mut builder = csv::ReaderBuilder::new();
+        builder.has_headers(false).flexible(true).delimiter(separator);
+        // Text in memory, with rows of any length, leaves it no way to fail.
+        builder.from_reader(text.as_bytes()).into_records().map_while(Result::ok)
+    };
+    let cells = |separator: &u8| {
+        records(*separator).take(SAMPLE_ROWS).map(|row| row.len() - 1).sum::<usize>()
+    };
+    let separator = SEPARATORS.into_iter().rev().max_by_key(cells).unwrap_or(b',');
+    let numbered = records(separator).map(|row| {
+        let (line, byte) = row.position().map_or((0, 0), |at| (at.line(), at.byte() as usize));
+        let blank_lines = text.bytes().skip(byte).take_while(|byte| *byte == b'\n').count();
+        (line + blank_lines as u64, row.iter().map(String::from).collect::<Vec<_>>())
+    });
+    numbered.filter(|(_, cells)| cells.iter().any(|cell| !cell.trim().is_empty())).collect()
+}
+
+/// CSV with a header, in which every cell is [`inert`].
+pub fn write<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    for row in std::iter::once(header.map(String::from)).chain(rows) {
+        // Rows of one length, into memory.
+        let _ = writer.write_record(row.iter().map(|cell| inert(cell)));
+    }
+    String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
+}
+
+fn is_unsafe(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// One line that a spreadsheet takes as text, even if it splits the row at semicolons.
+pub fn inert(text: &str) -> String {
+    let line: String = text
+        .chars()
+        .map(|c| if is_unsafe(c) { c.escape_default().to_string() } else { c.into() })
+        .collect();
+    let guard = |part: &str| {
+        let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
+        let is_formula = start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+        format!("{}{part}", if is_formula { "'" } else { "" })
+    };
+    line.split(';').map(guard).collect::<Vec<_>>().join(";")
+}
+
+/// An object as JSON that [`inert`] leaves alone.
+pub(crate) fn inert_json(object: &serde_json::Value) -> String {
+    let escape =
+        |c: char| if is_unsafe(c) || c == ';' { format!("\\u{:04x}", c as u32) } else { c.into() };
+    object.to_string().chars().map(escape).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_part_of_a_cell_can_start_a_formula() {
+        assert_eq!(inert("=1+1"), "'=1+1");
+        assert_eq!(inert(" @a;\"-2;b\n=3"), "' @a;'\"-2;b\\n=3");
+        let json = inert_json(&serde_json::json!({ "purpose": "a;=1\u{85}" }));
+        assert_eq!(inert(&json), json);
+    }
+
+    #[test]
+    fn rows_keep_the_numbers_that_an_editor_shows() {
+        let rows = read("A title, of sorts\r\n\r\na;\"b\r\nc\"\r\n;\r\n\r\nd;e\r\n");
+        let numbers: Vec<_> = rows.iter().map(|(number, cells)| (*number, cells.len())).collect();
+        assert_eq!(numbers, [(1, 1), (3, 2), (7, 2)]);
+    }
+}

@@ -1,0 +1,78 @@
+//! `check --file`.
+
+use std::fs;
+
+use consent_tests::Devnet;
+use serde_json::json;
+use x_consent::Address;
+
+const CHECK: &str = "check --file list --scope veid.basic --provider bank";
+
+fn with_two_subjects() -> Devnet {
+    let devnet = Devnet::manual();
+    for who in ["alice", "bob"] {
+        devnet.ok(&format!(
+            "enroll --from {who} --share-with-providers --consent-basic --consent-purpose =KYC"
+        ));
+    }
+    devnet.ok("grant-provider --from alice --scope veid.basic --provider bank");
+    devnet
+}
+
+#[test]
+fn a_saved_sheet_gets_a_reason_for_each_row_and_a_bad_row_is_named() {
+    let devnet = with_two_subjects();
+    let (alice, bob) = (devnet.address("alice").to_uppercase(), devnet.address("bob"));
+    let (head, rest) = (
+        &b"M\xe4rz\r\n\r\nName;Adresse\r\nZo\xeb;"[..],
+        format!("{alice}\r\nBob;{bob}\r\nEve;{}\r\n", &bob[..45]),
+    );
+    fs::write(devnet.path("list"), [head, rest.as_bytes()].concat()).unwrap();
+    let output = devnet.consent(CHECK);
+    let report = output.json();
+    let rows: Vec<_> = report["results"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|r| json!([r["row"], r["allowed"], r["error"]]))
+        .collect();
+    assert_eq!(
+        json!(rows),
+        json!([
+            [4, true, ""],
+            [5, false, "provider_not_authorized"],
+            [6, false, "invalid_address"]
+        ])
+    );
+    output.fails(1, "invalid_list", "row 6");
+
+    fs::write(devnet.path("list"), "alice\nbob\n").unwrap();
+    let before = devnet.ok(&format!("{CHECK} --output answers.csv"))["height"].clone();
+    assert!(fs::read_to_string(devnet.path("answers.csv")).unwrap().contains(",true,,,'=KYC,"));
+    devnet.ok("revoke --from alice --scope veid.basic");
+    assert_eq!(devnet.ok(CHECK)["allowed_count"], 0);
+    assert_eq!(devnet.ok(&format!("{CHECK} --height {before}"))["allowed_count"], 1);
+    devnet.consent(&CHECK.replace("basic", "basik")).fails(1, "unknown_scope", "basik");
+}
+
+#[test]
+fn a_hundred_thousand_people_each_get_their_own_answer() {
+    let devnet = with_two_subjects();
+    let stranger = |number: u32| {
+        let mut bytes = [7; 20];
+        bytes[..4].copy_from_slice(&number.to_be_bytes());
+        Address::from_bytes(bytes).to_string()
+    };
+    let mut list: Vec<_> = (0..100_000).map(stranger).collect();
+    for place in [0, 999, 1000, 99_999] {
+        list[place] = devnet.address("alice").into();
+    }
+    fs::write(devnet.path("list"), list.join("\n")).unwrap();
+    assert_eq!(devnet.ok(&format!("{CHECK} --output answers.csv"))["denied_count"], 99_996);
+    let answers = fs::read_to_string(devnet.path("answers.csv")).unwrap();
+    let allowed = answers
+        .lines()
+        .filter(|line| line.contains(",true,"))
+        .map(|line| line.split(',').next().unwrap());
+    assert_eq!(allowed.collect::<Vec<_>>(), ["1", "1000", "1001", "100000"]);
+}

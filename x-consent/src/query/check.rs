@@ -1,0 +1,69 @@
+//! The gate as a query.
+
+use consent_proto::v1 as pb;
+
+use super::asked_time;
+use crate::{Block, Error, Keeper, StoreRead, Timestamp, error::at_most, gate::Share, limits};
+
+impl<S: StoreRead> Keeper<S> {
+    /// Runs the gate and records nothing. A denial is an answer; only bad input and a failing
+    /// store are errors.
+    pub fn check(
+        &self,
+        block: Block,
+        request: &pb::QueryCheckRequest,
+    ) -> Result<pb::QueryCheckResponse, Error> {
+        let (share, now) = (Share::try_from(request)?, asked_time(block, request.at)?);
+        let pb::Verdict { allowed, error, message, purpose, restrictions } =
+            self.verdict(&share, now)?;
+        let (height, time, rules) = (block.height, Some(now.into()), self.explain(&share, now)?);
+        Ok(pb::QueryCheckResponse {
+            allowed,
+            error,
+            message,
+            purpose,
+            restrictions,
+            height,
+            time,
+            rules,
+        })
+    }
+
+    pub(super) fn check_many(
+        &self,
+        block: Block,
+        request: pb::QueryCheckManyRequest,
+    ) -> Result<pb::QueryCheckManyResponse, Error> {
+        at_most(limits::CHECKS_AT_ONCE, "subjects in one check", request.user_addresses.len())?;
+        let check = request.check.unwrap_or_default();
+        let now = asked_time(block, check.at)?;
+        // The question is parsed once, about a stand-in. A mistyped scope is no answer about anyone.
+        let share = Share::try_from(&pb::QueryCheckRequest {
+            user_address: check.provider_address.clone(),
+            ..check
+        })?;
+        self.scope(&share.scope)?;
+        let verdict =
+            |user: &String| self.verdict(&Share { user: user.parse()?, ..share.clone() }, now);
+        let verdicts = request.user_addresses.iter().map(verdict).collect::<Result<_, _>>()?;
+        Ok(pb::QueryCheckManyResponse { verdicts, height: block.height, time: Some(now.into()) })
+    }
+
+    fn verdict(&self, share: &Share, now: Timestamp) -> Result<pb::Verdict, Error> {
+        let terms = self.wallet(share.user).and_then(|wallet| {
+            let (consent, grant) = self.gate(&wallet, share, now)?;
+            Ok((grant.purpose.to_string(), consent.restrictions.to_vec()))
+        });
+        match terms {
+            Ok((purpose, restrictions)) => {
+                Ok(pb::Verdict { allowed: true, purpose, restrictions, ..Default::default() })
+            }
+            Err(error @ Error::Store(_)) => Err(error),
+            Err(denial) => Ok(pb::Verdict {
+                error: denial.code().name().into(),
+                message: denial.to_string(),
+                ..Default::default()
+            }),
+        }
+    }
+}
