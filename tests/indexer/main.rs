@@ -7,4 +7,5 @@ mod crashes;
 mod operating;
 mod proxy;
 mod rig;
+mod unusual;
 mod webhooks;

@@ -49,6 +49,8 @@ fn an_edited_dropped_or_reordered_entry_fails() {
             verify(&devnet, forged.to_string()).fails(1, "history_altered", "");
         }
     }
+    let doubled = whole.to_string().replacen(r#""purpose":"#, r#""purpose":"other","purpose":"#, 1);
+    verify(&devnet, doubled).fails(1, "history_altered", "duplicate key");
     devnet.ok("close-account --from alice --yes");
     assert_eq!(verify(&devnet, whole.to_string()).ok().json()["later_entries"], 1);
     assert_eq!(verify(&devnet, export(&devnet, "h.json")).ok().json()["entries"], 6);
@@ -89,6 +91,17 @@ fn the_csv_holds_no_formula_and_every_cell_of_it_is_checked() {
         1,
         "history_altered",
         "4 entries, and the chain had 5",
+    );
+    verify(&devnet, format!("{}\n{table}", lines[2])).fails(1, "invalid_export", "first row");
+    verify(&devnet, table.replacen('\n', ",purpose\n", 1)).fails(
+        1,
+        "invalid_export",
+        "just the columns",
+    );
+    verify(&devnet, format!("{},other", table.trim_end())).fails(
+        1,
+        "history_altered",
+        "outside the columns",
     );
     verify(&devnet, "a,b\n1,2").fails(1, "invalid_export", "columns");
 }

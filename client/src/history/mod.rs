@@ -71,8 +71,14 @@ impl History {
             return Self::from_csv(text);
         }
         match serde_json::from_str::<Self>(text) {
-            Ok(history) if history.format == FORMAT => Ok(history),
-            Ok(_) => Err(HistoryError::Malformed(format!("its format is not {FORMAT}"))),
+            Ok(history) if history.format != FORMAT => {
+                Err(HistoryError::Malformed(format!("its format is not {FORMAT}")))
+            }
+            // The parser keeps one of two equal keys, and a reader might believe the other.
+            Ok(history) if string_marks(text) > string_marks(&history.to_json()) => {
+                Err(HistoryError::Altered("an entry has a duplicate key".into()))
+            }
+            Ok(history) => Ok(history),
             Err(why) => Err(HistoryError::Malformed(why.to_string())),
         }
     }
@@ -110,4 +116,9 @@ impl History {
             )),
         }
     }
+}
+
+/// The quotation marks that open or close a string.
+fn string_marks(json: &str) -> usize {
+    json.replace(r"\\", "").replace(r#"\""#, "").matches('"').count()
 }

@@ -21,6 +21,8 @@ const COLUMNS: [&str; 13] = [
     "as_of_height",
 ];
 
+const MAX_TITLE_ROWS: usize = 2;
+
 type Row = [String; COLUMNS.len()];
 
 fn row(user: Address, as_of: u64, entry: &AuditEntry) -> Row {
@@ -41,6 +43,10 @@ fn row(user: Address, as_of: u64, entry: &AuditEntry) -> Row {
         user.to_string(),
         as_of.to_string(),
     ]
+}
+
+fn filled(cells: &[String]) -> usize {
+    cells.iter().filter(|cell| !cell.trim().is_empty()).count()
 }
 
 fn read(cells: &Row) -> Result<(Address, u64, AuditEntry), Box<dyn std::error::Error>> {
@@ -76,17 +82,34 @@ impl History {
         let place = |cells: &[String], name: &str| {
             cells.iter().position(|cell| cell.trim().eq_ignore_ascii_case(name))
         };
-        let places = rows.find_map(|(_, cells)| {
-            COLUMNS.iter().map(|name| place(&cells, name)).collect::<Option<Vec<_>>>()
-        });
-        let places = places
-            .ok_or_else(|| malformed(format!("no row has the columns {}", COLUMNS.join(", "))))?;
+        let (mut places, mut width) = (None, 0);
+        // Whatever is passed over is unchecked, so it must not be able to pass for an entry.
+        for (_, cells) in rows.by_ref().take(MAX_TITLE_ROWS + 1) {
+            width = filled(&cells);
+            if width > 1 {
+                places = COLUMNS.iter().map(|name| place(&cells, name)).collect::<Option<Vec<_>>>();
+                break;
+            }
+        }
+        let places = places.filter(|_| width == COLUMNS.len());
+        let places = places.ok_or_else(|| {
+            malformed(format!(
+                "its first row, after any title, must have just the columns {}",
+                COLUMNS.join(", ")
+            ))
+        })?;
 
         let mut history: Option<Self> = None;
         for (number, cells) in rows {
+            let all_filled = filled(&cells);
             let cells: Row = std::array::from_fn(|column| {
                 cells.get(places[column]).map_or("", |cell| cell.trim()).to_owned()
             });
+            if all_filled != filled(&cells) {
+                return Err(HistoryError::Altered(format!(
+                    "row {number} has a cell outside the columns"
+                )));
+            }
             let (user, as_of, entry) =
                 read(&cells).map_err(|why| malformed(format!("row {number}: {why}")))?;
             let history = history.get_or_insert_with(|| Self::new(user, as_of, Vec::new()));

@@ -136,7 +136,7 @@ pub(super) static LISTS: [List; 6] = [
         path: "/v1/erasures",
         summary: "Erasures, by the time at which they fall due",
         table: "erasures",
-        condition: "true",
+        condition: "(position NOT LIKE '% foreseen' OR time <= (SELECT time FROM cursor))",
         filters: &[SUBJECT, SCOPE, STATE, SINCE, UNTIL],
         numbered: false,
         fields: "user_address:string scope_id:string key_id:string state:string trigger:string \

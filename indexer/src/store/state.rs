@@ -115,6 +115,7 @@ fn add_erasure(db: &Connection, payload: &pb::Payload) -> Result<()> {
         "scheduled" => "scheduled",
         "condemned" => "due",
         "destroyed" => "done",
+        "stored" if payload.erase_at.is_some() && !payload.held => "scheduled",
         _ => return Ok(()),
     };
     let due_at = time(payload.erase_at).unwrap_or(Timestamp::MAX);
@@ -129,7 +130,15 @@ fn add_erasure(db: &Connection, payload: &pb::Payload) -> Result<()> {
         "outcome": payload.destruction.as_ref().map(outcome),
     });
     let keys = Keys { subject, scope, provider: None, state, time: due_at };
-    insert(db, "erasures", &format!("{} {}", sortable(due_at), payload.key_id), keys, item)
+    // One that is only foreseen is listed once its date has come, in case the node's queue lags.
+    let foreseen = if payload.state == "stored" { " foreseen" } else { "" };
+    insert(
+        db,
+        "erasures",
+        &format!("{} {}{foreseen}", sortable(due_at), payload.key_id),
+        keys,
+        item,
+    )
 }
 
 fn insert(db: &Connection, table: &str, position: &str, keys: Keys, rest: Value) -> Result<()> {

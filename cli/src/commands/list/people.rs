@@ -53,68 +53,79 @@ fn address_in(cell: &str, names: &Names) -> Result<Address, String> {
     }
 }
 
+fn has_address(cell: &str) -> bool {
+    words(cell).any(looks_like_an_address)
+}
+
+fn column_titled(cells: &[String], title: &str) -> Option<usize> {
+    let plain = |text: &str| text.trim().replace([' ', '-'], "_").to_lowercase();
+    cells.iter().position(|cell| plain(cell) == plain(title))
+}
+
 fn find(rows: &[Row], column: Option<&str>, names: &Names) -> Result<People, String> {
     if rows.len() > MAX_ROWS {
         return Err(format!("it has more than {MAX_ROWS} rows"));
     }
-    let columns_with = |test: &dyn Fn(&str) -> bool| {
-        let places = |(index, (_, cells)): (usize, &Row)| {
-            cells
-                .iter()
-                .enumerate()
-                .filter(|(_, cell)| test(cell))
-                .map(|(place, _)| (index, place))
-                .collect::<Vec<_>>()
-        };
-        rows.iter().enumerate().flat_map(places).collect::<Vec<_>>()
-    };
+    let hides_rows =
+        |cell: &String| cell.trim().split_once('\n').is_some_and(|(_, rest)| has_address(rest));
+    if let Some((number, _)) = rows.iter().find(|(_, cells)| cells.iter().any(hides_rows)) {
+        return Err(format!("a quotation mark in row {number} swallows the rows after it"));
+    }
     // Key names count only where there is no address: a column of people's names is no list of keys.
     let is_key_name = |cell: &str| names.address_of(cell.trim()).is_some();
-    let mut cells = columns_with(&|cell| words(cell).any(looks_like_an_address));
-    if cells.is_empty() {
-        cells = columns_with(&is_key_name);
+    let any_address = rows.iter().flat_map(|(_, cells)| cells).any(|cell| has_address(cell));
+    let is_person = |cell: &str| if any_address { has_address(cell) } else { is_key_name(cell) };
+    let has_person = |(_, cells): &Row| cells.iter().any(|cell| is_person(cell));
+    let first = rows.iter().position(has_person).ok_or("it has no addresses")?;
+    if let ([(number, cells)], None) = (rows, column)
+        && cells.iter().filter(|cell| is_person(cell)).count() > 1
+    {
+        // One line of addresses is a list, not a row.
+        let filled = cells.iter().filter(|cell| !cell.trim().is_empty());
+        return Ok(People {
+            rows: filled.map(|cell| (*number, address_in(cell, names))).collect(),
+            skipped: Vec::new(),
+        });
     }
-    let columns: BTreeSet<_> = cells.iter().map(|(_, place)| *place).collect();
-    let first = cells.first().ok_or("it has no addresses")?.0;
-    let titled = |title: &str| {
-        let is_title = |cell: &String| {
-            cell.trim()
-                .replace([' ', '-'], "_")
-                .eq_ignore_ascii_case(&title.replace([' ', '-'], "_"))
-        };
-        rows[..first].iter().rev().find_map(|(_, cells)| cells.iter().position(is_title))
+
+    let titles = column.map_or(SUBJECT_HEADERS.to_vec(), |asked| vec![asked]);
+    let titled = |cells: &[String]| {
+        titles.iter().filter_map(|title| column_titled(cells, title)).collect::<Vec<_>>()
+    };
+    let is_header = |row: &Row| !has_person(row) && !titled(&row.1).is_empty();
+    let header = rows[..first]
+        .iter()
+        .rposition(is_header)
+        .or_else(|| rows.iter().take(first + 3).position(is_header));
+    let body = &rows[header.map_or(0, |header| header + 1)..];
+    let places = body.iter().flat_map(|(_, cells)| cells.iter().enumerate());
+    let columns: BTreeSet<_> =
+        places.filter(|(_, cell)| is_person(cell)).map(|(place, _)| place).collect();
+    let place = match (header, column) {
+        (Some(header), _) => titled(&rows[header].1).into_iter().find(|place| columns.contains(place)).ok_or("the column that is headed as the subject's holds no address; choose one with --column")?,
+        (None, Some(asked)) => asked.parse::<usize>().ok().and_then(|number| number.checked_sub(1)).ok_or_else(|| format!("it has no column {asked:?}"))?,
+        (None, None) => columns.first().copied().filter(|_| columns.len() == 1).ok_or("several columns hold addresses; choose one with --column")?,
     };
 
-    let place = match (column, columns.first()) {
-        (Some(asked), _) => {
-            let numbered = asked.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
-            titled(asked).or(numbered).ok_or_else(|| format!("it has no column {asked:?}"))?
+    let cell = |cells: &[String]| cells.get(place).cloned().unwrap_or_default();
+    let first_key_name = || rows[..first].iter().position(|(_, cells)| is_key_name(&cell(cells)));
+    let start = header.map(|header| header + 1).or_else(first_key_name).unwrap_or(first);
+    let width = header.map_or(usize::MAX, |header| rows[header].1.len());
+    let read = |cells: &[String]| {
+        if cells.iter().skip(width).any(|extra| has_address(extra)) {
+            return Err("it has an address beyond the header's columns".into());
         }
-        (None, Some(only)) if columns.len() == 1 => *only,
-        // One line of addresses is a list, not a row.
-        _ if rows.len() == 1 => {
-            let (number, cells) = &rows[0];
-            let filled = cells.iter().filter(|cell| !cell.trim().is_empty());
-            return Ok(People {
-                rows: filled.map(|cell| (*number, address_in(cell, names))).collect(),
-                skipped: Vec::new(),
-            });
-        }
-        _ => SUBJECT_HEADERS
-            .into_iter()
-            .filter_map(titled)
-            .find(|place| columns.contains(place))
-            .ok_or("several columns hold addresses; choose one with --column")?,
+        address_in(&cell(cells), names)
     };
-    let cell = |cells: &'_ [String]| cells.get(place).cloned().unwrap_or_default();
-    let start =
-        rows[..first].iter().position(|(_, cells)| is_key_name(&cell(cells))).unwrap_or(first);
+    let (stray, skipped): (Vec<_>, Vec<_>) = rows[..start].iter().partition(|row| has_person(row));
+    let stray = stray
+        .into_iter()
+        .map(|(number, _)| (*number, Err("it has an address, but is above the header".into())));
     Ok(People {
-        rows: rows[start..]
-            .iter()
-            .map(|(number, cells)| (*number, address_in(&cell(cells), names)))
+        rows: stray
+            .chain(rows[start..].iter().map(|(number, cells)| (*number, read(cells))))
             .collect(),
-        skipped: rows[..start].iter().map(|(number, _)| *number).collect(),
+        skipped: skipped.into_iter().map(|(number, _)| *number).collect(),
     })
 }
 
@@ -161,6 +172,9 @@ mod tests {
                 "4a 6b 7!",
             ),
             ("provider\tUser address\n$b\t$a\n$a\t$b", "2a 3b"),
+            ("name,address\nEve,\nZed,n/a\nBo,$b", "2! 3! 4b"),
+            ("address\n$a,$b\n$a", "2! 3a"),
+            ("Customers of $b\naddress\n$a", "1! 3a"),
             ("consent1typo\n$a\nnonsense\n$a $b", "1! 2a 3! 4!"),
         ] {
             assert_eq!(found(text, None).as_deref(), Ok(expected), "{text:?}");
@@ -168,7 +182,13 @@ mod tests {
     }
 
     #[test]
+    fn a_stray_quotation_mark_loses_no_one() {
+        assert!(found("address,note\n$a,\"big\n$b,x\n", None).unwrap_err().contains("row 2"));
+    }
+
+    #[test]
     fn a_column_is_never_guessed() {
+        assert!(found("referrer,wallet\n$b,\n$b,", None).unwrap_err().contains("--column"));
         let text = "from,to\n$a,$b\n$a,$a";
         assert!(found(text, None).unwrap_err().contains("--column"));
         assert_eq!(
