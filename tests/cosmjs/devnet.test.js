@@ -9,6 +9,7 @@ import { join } from "node:path";
 import process from "node:process";
 import { createInterface } from "node:readline";
 import { after, before, test } from "node:test";
+import { setTimeout } from "node:timers";
 
 import { DirectSecp256k1HdWallet, Registry, decodeTxRaw } from "@cosmjs/proto-signing";
 import { GasPrice, SigningStargateClient } from "@cosmjs/stargate";
@@ -36,6 +37,8 @@ after(async () => {
   node.kill();
   await once(node, "exit");
   rmSync(home, { recursive: true });
+  // If the node stops before CosmJS has finished closing its socket, CosmJS reconnects for ever.
+  setTimeout(() => process.exit(), 1_000).unref();
 });
 
 const protos = new protobuf.Root();
