@@ -17,6 +17,7 @@
 mod client;
 pub mod devnet;
 mod error;
+pub mod escape;
 mod events;
 mod history;
 mod key;

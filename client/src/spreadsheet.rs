@@ -1,5 +1,7 @@
 //! The one place that reads and writes CSV.
 
+use crate::escape;
+
 /// In order of preference, for a file that fits several equally.
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 const SAMPLE_ROWS: usize = 50;
@@ -41,30 +43,19 @@ pub fn write<const N: usize>(
     String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
 }
 
-fn is_unsafe(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
 /// One line that a spreadsheet takes as text, even if it splits the row at semicolons.
 pub fn inert(text: &str) -> String {
-    let line: String = text
-        .chars()
-        .map(|c| if is_unsafe(c) { c.escape_default().to_string() } else { c.into() })
-        .collect();
     let guard = |part: &str| {
         let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
         let is_formula = start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
         format!("{}{part}", if is_formula { "'" } else { "" })
     };
-    line.split(';').map(guard).collect::<Vec<_>>().join(";")
+    escape::plain(text).split(';').map(guard).collect::<Vec<_>>().join(";")
 }
 
 /// An object as JSON that [`inert`] leaves alone.
 pub(crate) fn inert_json(object: &serde_json::Value) -> String {
-    let escape =
-        |c: char| if is_unsafe(c) || c == ';' { format!("\\u{:04x}", c as u32) } else { c.into() };
-    object.to_string().chars().map(escape).collect()
+    escape::json_text(&object.to_string()).replace(';', r"\u003b")
 }
 
 #[cfg(test)]

@@ -12,6 +12,7 @@ use std::{
 
 pub(crate) use certificate::certificate_text;
 use comfy_table::{Table, presets};
+pub(crate) use consent_client::escape::{json_text, plain};
 pub(crate) use events::{block_json, block_text, describe, event_json};
 use prost::Name;
 use prost_reflect::{DynamicMessage, SerializeOptions};
@@ -84,28 +85,13 @@ pub(crate) fn note(text: &str) {
     let _ = writeln!(io::stderr(), "{text}");
 }
 
-/// Characters that a terminal obeys, or that reorder the text around them.
-fn is_unsafe(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-fn escape(text: &str, escaped: impl Fn(char) -> String) -> String {
-    text.chars().map(|c| if is_unsafe(c) { escaped(c) } else { c.into() }).collect()
-}
-
-/// One line that shows `text` and does nothing else.
-pub(crate) fn plain(text: &str) -> String {
-    escape(text, |c| c.escape_default().to_string())
-}
-
 pub(crate) fn json_line(json: &Value) -> String {
     json_text(&json.to_string())
 }
 
-/// A line of JSON with the same meaning, and nothing that a terminal obeys.
-pub(crate) fn json_text(line: &str) -> String {
-    escape(line, |c| format!("\\u{:04x}", c as u32))
+/// Another party's lines, marked so that none can pass for ours.
+pub(crate) fn quoted(lines: &[String]) -> String {
+    lines.iter().map(|line| format!("| {}\n", plain(line))).collect()
 }
 
 /// A message under its protobuf field names, with integers as numbers and defaults written out.

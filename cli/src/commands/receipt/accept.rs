@@ -12,7 +12,7 @@ use super::{
     keys::TrustFlags,
     options::account_of_did,
 };
-use crate::{commands::Outcome, failure::Failure, output::plain, session::Session};
+use crate::{commands::Outcome, failure::Failure, output, session::Session};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Accept {
@@ -67,8 +67,6 @@ impl Accept {
             ..Default::default()
         };
         let sent = session.commit(&key, &message).await?;
-        let quoted: String =
-            receipt.render().iter().map(|line| format!("| {}\n", plain(line))).collect();
-        Ok(session.report(sent.json, || quoted + &sent.text))
+        Ok(session.report(sent.json, || output::quoted(&receipt.render()) + &sent.text))
     }
 }

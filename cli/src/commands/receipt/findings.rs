@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::{
     failure::{self, Failure},
-    output::{self, Report, plain},
+    output::{self, Report},
     session::Session,
 };
 
@@ -143,8 +143,7 @@ impl<'r> Findings<'r> {
 
     /// The verdict comes last, where no text in the receipt can follow it.
     fn text(&self) -> String {
-        let quoted: String =
-            self.receipt.render().iter().map(|line| format!("| {}\n", plain(line))).collect();
+        let quoted = output::quoted(&self.receipt.render());
         let row = |Finding { aspect, word, remark }: &Finding| {
             (*aspect, if remark.is_empty() { word.clone() } else { format!("{word}: {remark}") })
         };
