@@ -124,6 +124,18 @@ pub(crate) fn advice(error: &str) -> Option<&'static str> {
         "terms_changed" => "Run it again, to write the receipt from the new terms.",
         "unknown_key" => "`consent keys list` shows your keys, and `consent keys add` makes one.",
         "node_unreachable" => "Start one with `consentd devnet`, or name one with --node.",
+        "trust_required" | "invalid_trust" => {
+            "Name the chain's genesis.json with --trust or CONSENT_TRUST. Get it from the chain's operators, not from this node."
+        }
+        "untrusted_chain" | "untrusted_validators" => {
+            "Check that --node and --trust (or CONSENT_TRUST) name the same chain."
+        }
+        "invalid_header" | "invalid_commit" => {
+            "Do not believe this node. Name another with --node."
+        }
+        "stale_header" => {
+            "Check this machine's clock, or try another node. --height proves a past state."
+        }
         "unconfirmed" => "Look with `consent history` before you send it again.",
         _ => return None,
     })
@@ -145,6 +157,7 @@ impl From<ClientError> for Failure {
             ClientError::Unreachable { .. } => Self::unreachable("node_unreachable", error),
             ClientError::Unconfirmed { .. } => Self::unreachable("unconfirmed", error),
             ClientError::BadProof(_) => Self::refused("invalid_proof", error),
+            ClientError::Untrusted(why) => Self::refused(why.name(), error),
             ClientError::ChainReset(_) => Self::refused("chain_reset", error),
             ClientError::NotADevnet => Self::refused("not_a_devnet", error),
             ClientError::BadAnswer(_) => Self::refused("bad_answer", error),

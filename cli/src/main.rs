@@ -6,6 +6,7 @@ mod failure;
 mod flags;
 mod output;
 mod prompt;
+mod proving;
 mod session;
 mod sim;
 
@@ -43,6 +44,9 @@ struct Globals {
     /// The vault [default: the one that the node names]
     #[arg(long, global = true, value_name = "URL")]
     vault: Option<String>,
+    /// The chain whose validators must have signed, for --prove and verify-export [env: CONSENT_TRUST] [default: only a devnet]
+    #[arg(long, global = true, value_name = "GENESIS_FILE")]
+    trust: Option<PathBuf>,
     /// Where the keyring is [default: ~/.consent]
     #[arg(long, global = true, env = "CONSENT_HOME", value_name = "DIR")]
     home: Option<PathBuf>,

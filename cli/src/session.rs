@@ -15,6 +15,7 @@ use crate::{
     failure::Failure,
     output::{self, Names, Report},
     prompt,
+    proving::TrustFile,
 };
 
 const DEFAULT_NODE: &str = "http://127.0.0.1:26657";
@@ -29,6 +30,7 @@ pub(crate) struct Session {
     pub node_was_named: bool,
     /// Set while a scenario runs: no one is there to ask, and nothing may print by itself.
     pub scenario: Option<Scenario>,
+    pub trust_file: Option<TrustFile>,
     vault: Option<String>,
     from: Option<String>,
     on_behalf_of: Option<String>,
@@ -53,7 +55,7 @@ pub(crate) struct Sent {
 
 impl Session {
     pub(crate) fn new(
-        Globals { node, vault, home, from, on_behalf_of, json }: Globals,
+        Globals { node, vault, trust, home, from, on_behalf_of, json }: Globals,
     ) -> Result<Self, Failure> {
         let home = home.or_else(|| Some(std::env::home_dir()?.join(".consent")));
         let home = home.ok_or_else(|| Failure::usage("there is no home directory; give --home"))?;
@@ -61,12 +63,15 @@ impl Session {
         let node =
             node.or_else(|| std::env::var("CONSENT_NODE").ok().filter(|url| !url.is_empty()));
         let client = Client::new(node.as_deref().unwrap_or(DEFAULT_NODE))?;
+        // An empty variable is a file that cannot be read, and never a way to trust less carefully.
+        let trust = trust.or_else(|| std::env::var_os("CONSENT_TRUST").map(PathBuf::from));
         Ok(Self {
             client,
             keyring: Keyring::new(home.join("keys")),
             home,
             json,
             node_was_named,
+            trust_file: trust.map(TrustFile::new),
             vault,
             from,
             on_behalf_of,
@@ -77,12 +82,22 @@ impl Session {
     /// The session of one line of a scenario, which may choose its signer and nothing else.
     pub(crate) fn for_line(
         &self,
-        Globals { node, vault, home, from, on_behalf_of, .. }: Globals,
+        Globals { node, vault, trust, home, from, on_behalf_of, .. }: Globals,
     ) -> Result<Self, Failure> {
-        if node.is_some() || vault.is_some() || home.is_some() {
-            return Err(Failure::usage("a scenario's line cannot name a node, a vault or a home"));
+        if node.is_some() || vault.is_some() || trust.is_some() || home.is_some() {
+            return Err(Failure::usage(
+                "a scenario's line cannot name a node, a vault, a trust file or a home",
+            ));
         }
         Ok(Self { from, on_behalf_of, json: true, ..self.clone() })
+    }
+
+    /// Whether the devnet's public keys may be used. The node's word does not outweigh `--trust`.
+    pub(crate) async fn is_devnet(&self) -> Result<bool, Failure> {
+        match (self.client.is_devnet().await?, &self.trust_file) {
+            (true, Some(file)) => Ok(file.read()?.is_devnet()),
+            (claimed, _) => Ok(claimed),
+        }
     }
 
     pub(crate) async fn vault(&self) -> Result<Remote, Failure> {
@@ -177,7 +192,7 @@ impl Session {
         let unknown =
             |why| Failure::misuse("unknown_key", format!("there is no key named {name}{why}"));
         let key = devnet::account(name).ok_or_else(|| unknown(""))?;
-        if !self.client.is_devnet().await? {
+        if !self.is_devnet().await? {
             return Err(unknown(", as this chain is not a devnet"));
         }
         Ok(key)
@@ -186,7 +201,7 @@ impl Session {
     /// The names by which this user knows addresses.
     pub(crate) async fn names(&self) -> Result<Names, Failure> {
         let mut by_name = BTreeMap::new();
-        if self.client.is_devnet().await? {
+        if self.is_devnet().await? {
             let account =
                 |name: &&str| Some(((*name).to_owned(), devnet::account(name)?.address()));
             by_name.extend(devnet::ACCOUNTS.iter().filter_map(account));
@@ -237,25 +252,6 @@ impl Session {
         let too_early =
             || Failure::refused("invalid_time", format!("the node has no block as early as {at}"));
         self.client.height_at(at).await?.ok_or_else(too_early).map(Some)
-    }
-
-    /// A height whose state a header attests, and whether a block had to be mined for that.
-    pub(crate) async fn attested_height(&self, asked: Option<u64>) -> Result<(u64, bool), Failure> {
-        let tip = *self.client.heights().await?.end();
-        let height = asked.unwrap_or(tip);
-        if height != tip {
-            return Ok((height, false));
-        }
-        let mine = self.client.is_devnet().await?;
-        if mine {
-            let mined = *self.client.mine(1).await?.end();
-            output::note(&format!(
-                "Mined block {mined}: a proof needs the header after its state."
-            ));
-        } else {
-            self.client.await_block(height + 1).await?;
-        }
-        Ok((height, mine))
     }
 
     /// As [`Self::names`], but free under `--json`, which shows addresses.

@@ -1,6 +1,8 @@
 use consent_proto::SdkCode;
 use x_consent::ErrorCode;
 
+use crate::TrustError;
+
 /// Why a call did not succeed.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -21,6 +23,8 @@ pub enum Error {
     BadAnswer(String),
     #[error("the proof does not hold: {0}")]
     BadProof(&'static str),
+    #[error(transparent)]
+    Untrusted(#[from] TrustError),
     #[error("the node no longer has the block {0} that was read from it; its chain was reset")]
     ChainReset(u64),
     #[error("only a devnet has time control, and this node is not one")]

@@ -29,6 +29,7 @@ pub mod spreadsheet;
 mod submit;
 pub mod text_file;
 mod transport;
+mod trust;
 mod tx;
 
 pub use client::{Client, Status, Tip};
@@ -41,4 +42,5 @@ pub use output_file::OutputFile;
 pub use proof::{Attested, PROOF_TYPE, STORE_PATH, verify_proof};
 pub use submit::Committed;
 pub use transport::{InProcess, http_client};
+pub use trust::{GenesisError, Trust, TrustError};
 pub use tx::Tx;

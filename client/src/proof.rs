@@ -1,18 +1,26 @@
-//! Reading state without trusting the node's store.
+//! Reading state without trusting the node.
+
+use std::time::SystemTime;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use ics23::{CommitmentProof, HostFunctionsManager};
 use prost::Message;
-use x_consent::{Timestamp, record::Key};
+use tendermint_rpc::Client as _;
+use x_consent::{Period, Timestamp, record::Key};
 
-use crate::{Client, Error, client::time_of};
+use crate::{
+    Client, Error, Trust, TrustError,
+    client::{time_of, to_height},
+};
 
 /// The `abci_query` path that reads one raw key.
 pub const STORE_PATH: &str = "/store/consent/key";
 /// The type of the one proof op that such a query returns.
 pub const PROOF_TYPE: &str = "ics23:jmt";
+/// How far the newest state may be behind the clock, and so how long a node can hide a revocation.
+const MAX_AGE: Period = Period::from_secs(60);
 
-/// The state after one block, as the next header attests it.
+/// The state after one block, as trusted validators attest it in the next header.
 #[non_exhaustive]
 pub struct Attested<'a> {
     client: &'a Client,
@@ -22,6 +30,12 @@ pub struct Attested<'a> {
     pub time: Timestamp,
     /// The app hash that proofs must lead to.
     pub app_hash: Vec<u8>,
+    /// The hash of the signed header that carries it.
+    pub header_hash: Vec<u8>,
+    /// Whether it is held to be at most 60 s old, now and at each read.
+    pub fresh: bool,
+    /// Whether a devnet had to mine that header.
+    pub mined: bool,
 }
 
 /// Checks an encoded ICS-23 proof that `key` has `value`, or has none, under `app_hash`.
@@ -42,25 +56,61 @@ pub fn verify_proof(
 }
 
 impl Client {
-    /// Checks that the node has the header after block `height`, and that it follows that block's.
+    /// The state after block `height`, or else the newest, once `trust`'s validators are shown to
+    /// have signed the next header. If that is yet to come, it is awaited, or on a devnet mined.
     ///
-    /// Both come from the same node, and their signatures are not checked.
-    pub async fn attested(&self, height: u64) -> Result<Attested<'_>, Error> {
-        let (header, next) = (self.header(height).await?, self.header(height + 1).await?);
-        let follows = next.last_block_id.is_some_and(|id| id.hash == header.hash());
-        if header.height.value() != height || !follows {
-            return Err(Error::BadProof("the two headers do not follow each other"));
+    /// An old state is as well signed as a new one. So off a devnet, the newest is refused if it
+    /// is more than 60 s behind this machine's clock.
+    pub async fn attested(
+        &self,
+        trust: &Trust,
+        height: Option<u64>,
+    ) -> Result<Attested<'_>, Error> {
+        let fresh = height.is_none() && !trust.is_devnet();
+        let tip = *self.heights().await?.end();
+        let height = height.unwrap_or(tip);
+        let header = self.header(height).await?;
+        // Before anything is mined on the wrong chain, or awaited from it.
+        trust.check_claims(&header, height)?;
+
+        let mined = height == tip && trust.is_devnet();
+        if mined {
+            self.mine(1).await?;
+        } else if height == tip {
+            self.await_block(height + 1).await?;
         }
-        Ok(Attested {
+        let next = self.answer(self.rpc.commit(to_height(height + 1)?).await)?.signed_header;
+        trust.check_commit(&next, height + 1)?;
+        // Deadlines are judged at the first header's time, and only this link vouches for it.
+        if next.header.last_block_id.is_none_or(|id| id.hash != header.hash()) {
+            return Err(TrustError::Unlinked { height }.into());
+        }
+        let state = Attested {
             client: self,
             height,
             time: time_of(&header)?,
-            app_hash: next.app_hash.into(),
-        })
+            header_hash: next.header.hash().into(),
+            app_hash: next.header.app_hash.into(),
+            fresh,
+            mined,
+        };
+        state.check_age(SystemTime::now())?;
+        Ok(state)
     }
 }
 
 impl Attested<'_> {
+    fn check_age(&self, now: SystemTime) -> Result<(), TrustError> {
+        let limit = self.time.saturating_add(MAX_AGE).unix_nanos();
+        // A clock from before 1970 vouches for nothing.
+        let is_recent =
+            now.duration_since(SystemTime::UNIX_EPOCH).is_ok_and(|now| now.as_nanos() <= limit);
+        if self.fresh && !is_recent {
+            return Err(TrustError::Stale { height: self.height, time: self.time, limit: MAX_AGE });
+        }
+        Ok(())
+    }
+
     /// The record at `key`, or its absence, proven against the app hash.
     pub async fn get<V: BorshSerialize + BorshDeserialize>(
         &self,
@@ -70,11 +120,36 @@ impl Attested<'_> {
             .client
             .abci_query(STORE_PATH, key.as_bytes().into(), Some(self.height), true)
             .await?;
+        // Or a node could gain time by answering slowly.
+        self.check_age(SystemTime::now())?;
         let ops = answer.proof.map(|proof| proof.ops).unwrap_or_default();
         let op = ops.iter().find(|op| op.field_type == PROOF_TYPE);
         let op = op.ok_or(Error::BadProof("the node sent none"))?;
         let value = Some(answer.value.as_slice()).filter(|value| !value.is_empty());
         verify_proof(&op.data, &self.app_hash, key.as_bytes(), value)?;
         value.map(|value| key.decode(value)).transpose().map_err(Error::bad_answer)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn the_newest_state_is_good_for_exactly_a_minute() {
+        let state = Attested {
+            client: &Client::new("127.0.0.1:0").unwrap(),
+            height: 1,
+            time: Timestamp::EPOCH,
+            app_hash: Vec::new(),
+            header_hash: Vec::new(),
+            fresh: true,
+            mined: false,
+        };
+        let at = |nanos| state.check_age(SystemTime::UNIX_EPOCH + Duration::new(60, nanos));
+        assert_eq!(at(0), Ok(()));
+        assert_eq!(at(1).unwrap_err().name(), "stale_header");
     }
 }

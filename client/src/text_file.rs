@@ -2,11 +2,12 @@
 
 use std::{
     fs::File,
-    io::{self, Read},
+    io::{self, BufRead, BufReader, Read},
     path::Path,
 };
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
 
 /// Reads up to `max_bytes` of UTF-8 or UTF-16, with or without a byte-order mark.
 pub fn read(path: &Path, max_bytes: u64) -> io::Result<String> {
@@ -31,6 +32,15 @@ pub fn read_ascii_from(source: impl Read, max_bytes: u64) -> io::Result<String> 
     Ok(encoding.decode_without_bom_handling(&bytes[mark..]).0.into_owned())
 }
 
+/// As [`read_ascii_from`], a piece at a time, for a source too large to hold.
+pub(crate) fn stream_ascii(mut source: impl Read) -> io::Result<impl BufRead> {
+    let mut start = Vec::new();
+    source.by_ref().take(3).read_to_end(&mut start)?;
+    let (encoding, mark) = detect(&start);
+    let bytes = io::Cursor::new(start.split_off(mark)).chain(source);
+    Ok(BufReader::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(bytes)))
+}
+
 /// The bytes, their encoding, and the length of their byte-order mark.
 fn load(source: impl Read, max_bytes: u64) -> io::Result<(Vec<u8>, &'static Encoding, usize)> {
     let mut bytes = Vec::new();
@@ -39,13 +49,17 @@ fn load(source: impl Read, max_bytes: u64) -> io::Result<(Vec<u8>, &'static Enco
         let cause = format!("it is larger than {max_bytes} bytes");
         return Err(io::Error::new(io::ErrorKind::FileTooLarge, cause));
     }
+    let (encoding, mark) = detect(&bytes);
+    Ok((bytes, encoding, mark))
+}
+
+fn detect(start: &[u8]) -> (&'static Encoding, usize) {
     // With no mark, a zero byte beside the first character can only be UTF-16.
-    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes.as_slice() {
+    Encoding::for_bom(start).unwrap_or(match start {
         [0, 1..=255, ..] => (UTF_16BE, 0),
         [1..=255, 0, ..] => (UTF_16LE, 0),
         _ => (UTF_8, 0),
-    });
-    Ok((bytes, encoding, mark))
+    })
 }
 
 #[cfg(test)]

@@ -21,7 +21,7 @@ pub fn binary(name: &str) -> Command {
     assert!(path.is_file(), "{} is not built; run scripts/test", path.display());
     let mut command = Command::new(path);
     command.stdin(Stdio::null());
-    for variable in ["CONSENT_NODE", "CONSENT_HOME", "CONSENT_PASSPHRASE"] {
+    for variable in ["CONSENT_NODE", "CONSENT_HOME", "CONSENT_PASSPHRASE", "CONSENT_TRUST"] {
         command.env_remove(variable);
     }
     command

@@ -16,4 +16,5 @@ mod receipts;
 mod scenarios;
 mod subscriptions;
 mod tendermint_client;
+mod trust;
 mod vectors;

@@ -10,6 +10,7 @@ use crate::{
     failure::Failure,
     flags::{HeightFlag, UserFlag},
     output::{self, Names, moment, relative, wire_time},
+    proving::Proof,
     session::Session,
 };
 
@@ -19,7 +20,7 @@ pub(crate) struct Show {
     user: UserFlag,
     #[command(flatten)]
     block: HeightFlag,
-    /// Check a Merkle proof against the next block's header. On a devnet this may mine that block
+    /// Check a Merkle proof against the next block's header, and its signatures against --trust. On a devnet this may mine that block
     #[arg(long)]
     prove: bool,
 }
@@ -35,7 +36,7 @@ struct Reading {
     payloads: Vec<pb::Payload>,
     height: u64,
     time: Timestamp,
-    proof: Option<Value>,
+    proof: Option<Proof>,
 }
 
 impl Show {
@@ -93,16 +94,17 @@ impl Providers {
 }
 
 async fn prove(session: &Session, user: Address, height: Option<u64>) -> Result<Reading, Failure> {
-    let (height, mined) = session.attested_height(height).await?;
-    let state = session.client.attested(height).await?;
-    let app_hash = hex::encode_upper(&state.app_hash);
-    let proof = json!({ "verified": true, "header_height": height + 1, "app_hash": app_hash, "mined": mined });
+    let (state, proof) = session.attested(&session.trust().await?, height).await?;
+    let height = state.height;
     let Some(mut wallet) =
         state.get(keys::wallet(user)).await?.filter(|wallet| !wallet.is_closed())
     else {
-        let why =
-            format!("{user} has no wallet; its absence is proven against header {}", height + 1);
-        return Err(Failure::refused("wallet_not_found", why).with("proof", proof));
+        let why = format!(
+            "{user} has no wallet; its absence is proven against header {}{}",
+            height + 1,
+            proof.caveat
+        );
+        return Err(Failure::refused("wallet_not_found", why).with("proof", proof.json));
     };
     for id in wallet.active_scopes() {
         let scope = state.get(keys::scope(&id)).await?;
@@ -142,7 +144,7 @@ impl Reading {
     fn json(&self, mut json: Value) -> Value {
         (json["height"], json["time"]) = (json!(self.height), json!(self.time));
         if let Some(proof) = &self.proof {
-            json["proof"] = proof.clone();
+            json["proof"] = proof.json.clone();
         }
         json
     }
@@ -249,10 +251,7 @@ impl Reading {
     }
 
     fn footer(&self) -> String {
-        let proof = self.proof.as_ref().map(|proof| {
-            let hash = proof["app_hash"].as_str().unwrap_or_default();
-            format!("\nProof verified against header {}, app hash {hash}", self.height + 1)
-        });
+        let proof = self.proof.as_ref().map(|proof| format!("\n{}", proof.text));
         format!("As of block {}, {}{}", self.height, moment(self.time), proof.unwrap_or_default())
     }
 }

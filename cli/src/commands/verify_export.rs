@@ -6,7 +6,7 @@ use consent_client::{History, HistoryError, text_file};
 use serde_json::json;
 
 use super::Outcome;
-use crate::{failure::Failure, session::Session};
+use crate::{failure::Failure, output::moment, session::Session};
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
 
@@ -22,6 +22,7 @@ impl VerifyExport {
             .map_err(Failure::io(format!("read {}", self.file.display())))?;
         let history = History::parse(&text)?;
         let (user, height, count) = (history.user_address, history.height, history.entries.len());
+        let trust = session.trust().await?;
         let tip = *session.client.heights().await?.end();
         if !(1..=tip).contains(&height) {
             return Err(Failure::refused(
@@ -29,18 +30,22 @@ impl VerifyExport {
                 format!("it is of block {height}, and this chain ends at {tip}"),
             ));
         }
-        session.attested_height(Some(height)).await?;
-        history.verify(&session.client).await?;
+        let (state, proof) = session.attested(&trust, Some(height)).await?;
+        history.verify(&state).await?;
 
         // A trail cut back to an earlier block is that block's true history, so say what came after.
         let later = session.client.audit_trail(user, None).await?.len().saturating_sub(count);
-        let json = json!({ "valid": true, "user_address": user, "height": height, "entries": count, "later_entries": later });
-        let since = if later > 0 {
-            format!("\nThe chain has {later} later entries, which it lacks.")
-        } else {
-            String::new()
-        };
-        Ok(session.report(json, || format!("Its {count} entries are the whole history of {user} at block {height}, unaltered.{since}")))
+        let json = json!({
+            "valid": true, "user_address": user, "height": height, "time": state.time,
+            "entries": count, "later_entries": later, "proof": proof.json,
+        });
+        Ok(session.report(json, || {
+            let (time, proof) = (moment(state.time), proof.text);
+            format!(
+                "Its {count} entries are the whole history of {user} at block {height}, {time}, unaltered.\n\
+                 {proof}\nLater entries, on the node's word: {later}."
+            )
+        }))
     }
 }
 

@@ -77,6 +77,7 @@ impl World {
 
         let mut session = outer.clone();
         (session.client, session.keyring) = (rpc.client(), Keyring::new(keyring.path()));
+        session.trust_file = None;
         session.scenario = Some(Scenario {
             dir: dir.into(),
             scratch: scratch()?,
@@ -89,7 +90,7 @@ impl World {
 
     /// The devnet that `--node` names. Its earlier history is unknown, so no invariant is watched.
     pub(super) async fn remote(outer: &Session, dir: &Path) -> Result<Self, Failure> {
-        if !outer.client.is_devnet().await? {
+        if !outer.is_devnet().await? {
             return Err(Failure::refused("not_a_devnet", "a scenario runs only on a devnet"));
         }
         let mut session = outer.clone();

@@ -5,7 +5,7 @@ mod table;
 use serde::{Deserialize, Serialize};
 use x_consent::{Address, AuditEntry, Digest, keys};
 
-use crate::{Client, Error};
+use crate::{Attested, Client, Error};
 
 const FORMAT: &str = "x-consent/history/v1";
 
@@ -83,10 +83,13 @@ impl History {
         }
     }
 
-    /// Checks each link, and the last against the wallet as the next block's header attests it.
-    pub async fn verify(&self, client: &Client) -> Result<(), HistoryError> {
+    /// Checks each link, and the last against the wallet in `state`, which is of its height.
+    pub async fn verify(&self, state: &Attested<'_>) -> Result<(), HistoryError> {
         let (user, height, altered) =
             (self.user_address, self.height, |why| Err(HistoryError::Altered(why)));
+        if state.height != height {
+            return altered(format!("it is of block {height}, and not of block {}", state.height));
+        }
         let mut previous = Digest::default();
         for (place, entry) in (1..).zip(&self.entries) {
             if entry.sequence != place {
@@ -102,7 +105,7 @@ impl History {
             }
             previous = entry.hash(user);
         }
-        let Some(wallet) = client.attested(height).await?.get(keys::wallet(user)).await? else {
+        let Some(wallet) = state.get(keys::wallet(user)).await? else {
             return altered(format!("{user} had no wallet at block {height}"));
         };
         match (wallet.audit_head(), self.entries.len() as u64) {

@@ -42,7 +42,7 @@ impl ProfileFlag {
                 is_made_up: false,
             });
         }
-        if !session.client.is_devnet().await? {
+        if !session.is_devnet().await? {
             return Err(Failure::usage(
                 "this chain is not a devnet, so give the controller's details with --profile",
             ));
@@ -81,7 +81,7 @@ impl TrustFlags {
                 Trust::Key(files::side_file(session, path, consent_receipts::PublicKey::from_pem)?)
             }
             (_, Some(path)) => Trust::Bundle(files::side_file(session, path, Bundle::from_pem)?),
-            _ if online && session.client.is_devnet().await? => Trust::Bundle(Bundle::devnet()?),
+            _ if online && session.is_devnet().await? => Trust::Bundle(Bundle::devnet()?),
             _ => Trust::none(),
         })
     }

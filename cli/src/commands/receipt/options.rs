@@ -33,7 +33,7 @@ impl HolderFlag {
         match (&self.holder, terms.providers.as_slice()) {
             (Some(named), _) => return Ok(named.clone()),
             (None, [only]) => return Ok(only.provider_address.clone()),
-            (None, []) if session.client.is_devnet().await? => {
+            (None, []) if session.is_devnet().await? => {
                 let mut accounts =
                     READY_HOLDERS.into_iter().filter_map(devnet::account).map(|key| key.address());
                 if let Some(holder) = accounts.find(|holder| *holder != user) {

@@ -1,0 +1,100 @@
+//! What `--prove` and `verify-export` trust, and how they say what they verified.
+
+use std::{
+    path::PathBuf,
+    sync::{Arc, OnceLock},
+};
+
+use consent_client::{Attested, Trust};
+use serde_json::{Value, json};
+
+use crate::{failure::Failure, output, session::Session};
+
+const DEVNET_WARNING: &str =
+    "This is a devnet: its validator's key is public, so anyone could have forged this proof.";
+
+/// The file in `--trust`. It may be very large, so it is read only when needed, and once.
+#[derive(Clone)]
+pub(crate) struct TrustFile {
+    path: PathBuf,
+    trust: Arc<OnceLock<Trust>>,
+}
+
+impl TrustFile {
+    pub(crate) fn new(path: PathBuf) -> Self {
+        Self { path, trust: Arc::default() }
+    }
+
+    pub(crate) fn read(&self) -> Result<&Trust, Failure> {
+        if let Some(trust) = self.trust.get() {
+            return Ok(trust);
+        }
+        let trust = Trust::read(&self.path).map_err(|why| {
+            Failure::refused("invalid_trust", format!("cannot trust {:?}: {why}", self.path))
+        })?;
+        Ok(self.trust.get_or_init(|| trust))
+    }
+}
+
+/// What was verified, for programs and for people.
+pub(crate) struct Proof {
+    pub json: Value,
+    pub text: String,
+    /// Empty, or a sentence for a failure's message to end with.
+    pub caveat: String,
+}
+
+impl Session {
+    /// The file in `--trust`, whatever the node says; without one, only a devnet.
+    pub(crate) async fn trust(&self) -> Result<Trust, Failure> {
+        match &self.trust_file {
+            Some(file) => file.read().cloned(),
+            None => Ok(self.client.devnet_trust().await?),
+        }
+    }
+
+    /// The state at a height, or else the newest, under a header that `trust` signed.
+    pub(crate) async fn attested(
+        &self,
+        trust: &Trust,
+        height: Option<u64>,
+    ) -> Result<(Attested<'_>, Proof), Failure> {
+        let state = self.client.attested(trust, height).await?;
+        if state.mined {
+            let next = state.height + 1;
+            output::note(&format!("Mined block {next}: a proof needs the header after its state."));
+        }
+        let proof = Proof::new(trust, &state);
+        Ok((state, proof))
+    }
+}
+
+impl Proof {
+    fn new(trust: &Trust, state: &Attested<'_>) -> Self {
+        let (header, app_hash) = (state.height + 1, hex::encode_upper(&state.app_hash));
+        let mut json = json!({
+            "verified": true,
+            "header_height": header,
+            "header_hash": hex::encode_upper(&state.header_hash),
+            "app_hash": app_hash,
+            "chain_id": trust.chain_id(),
+            "validators": trust.validator_count(),
+            "validators_hash": trust.validators_hash(),
+            "trust": if trust.is_devnet() { "devnet" } else { "genesis" },
+            "fresh": state.fresh,
+            "mined": state.mined,
+        });
+        let mut caveat = String::new();
+        let signers = if trust.is_devnet() {
+            json["warning"] = DEVNET_WARNING.into();
+            caveat = format!(". {DEVNET_WARNING}");
+            DEVNET_WARNING.to_owned()
+        } else {
+            let chain = trust.chain_id();
+            format!("Over two thirds of {chain}'s trusted voting power signed that header.")
+        };
+        let text =
+            format!("Proof verified against header {header}, app hash {app_hash}\n{signers}");
+        Self { json, text, caveat }
+    }
+}
