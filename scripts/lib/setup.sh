@@ -53,8 +53,8 @@ need_compilers() {
     install_packages libclang "Fedora: clang-devel. macOS: xcode-select --install" libclang-dev
 }
 
-# The npm packages under tests/, each with its own lock file.
-NODE_SUITES=(cosmjs interop browser)
+# The npm packages that are tested, each with its own lock file.
+NODE_SUITES=(tests/cosmjs tests/interop tests/browser examples/typescript)
 
 need_node_suites() {
   { have node && have npm; } ||
@@ -64,12 +64,31 @@ need_node_suites() {
     die "Node.js $(node --version) is too old for CosmJS; install 20.19 or later"
   local suite dir
   for suite in "${NODE_SUITES[@]}"; do
-    dir=$ROOT/tests/$suite
+    dir=$ROOT/$suite
     if [ ! "$dir/node_modules/.package-lock.json" -nt "$dir/package-lock.json" ]; then
-      say "Installing the packages of tests/$suite"
+      say "Installing the packages of $suite"
       npm --prefix "$dir" ci --no-audit --no-fund --ignore-scripts >&2
     fi
   done
+}
+
+VENV=$TARGET/venv
+
+# Also generates the Python types of proto/, beside the example.
+need_python() {
+  local pins=("$ROOT"/{tests/cosmpy,examples/python}/requirements.txt) out=$ROOT/examples/python
+  if ! cat "${pins[@]}" | cmp -s - "$VENV/installed" || ! "$VENV/bin/python" -c ''; then
+    python3 -c 'import ensurepip' 2>/dev/null ||
+      install_packages "Python with venv" "Elsewhere: Python 3.11 or later" python3 python3-venv
+    python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+      die "$(python3 --version) is too old; install 3.11 or later"
+    say "Installing the packages of tests/cosmpy"
+    python3 -m venv --clear "$VENV"
+    "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check -r "${pins[0]}" >&2
+    cat "${pins[@]}" >"$VENV/installed"
+  fi
+  "$VENV/bin/python" -m grpc_tools.protoc -I"$ROOT/proto" \
+    --python_out="$out" --pyi_out="$out" --grpc_python_out="$out" "$ROOT"/proto/consent/v1/*.proto
 }
 
 need_browser() {

@@ -1,0 +1,88 @@
+//! From an HTTP/2 request to a method, and back.
+
+use consent_client::Client;
+use futures::future::BoxFuture;
+use hyper::body::Incoming;
+use tokio::{sync::Semaphore, time::timeout};
+use tonic::{
+    Request, Response, Status,
+    body::Body,
+    codec::ProstCodec,
+    metadata::MetadataMap,
+    server::{Grpc, UnaryService},
+};
+
+use crate::{
+    Limits,
+    codec::Verbatim,
+    reflection::{self, Reflection},
+    services::Method,
+    status::Failure,
+};
+
+const HEIGHT_HEADER: &str = "x-cosmos-block-height";
+
+pub(crate) struct Router {
+    node: Client,
+    calls: Semaphore,
+    limits: Limits,
+}
+
+impl Router {
+    pub(crate) fn new(node: Client, limits: Limits) -> Self {
+        Self { node, calls: Semaphore::new(limits.calls.into()), limits }
+    }
+
+    pub(crate) async fn respond(&self, request: hyper::Request<Incoming>) -> hyper::Response<Body> {
+        let Limits { message_bytes, call_time, .. } = self.limits;
+        let path = request.uri().path();
+        if reflection::serves(path) {
+            let mut grpc =
+                Grpc::new(ProstCodec::default()).max_decoding_message_size(message_bytes);
+            return grpc.streaming(Reflection, request).await;
+        }
+        let method = match Method::at(path) {
+            Ok(method) => method,
+            Err(failure) => return Status::from(failure).into_http(),
+        };
+        let mut grpc = Grpc::new(Verbatim).max_decoding_message_size(message_bytes);
+        let answered = timeout(call_time, grpc.unary(Call(self, &method), request)).await;
+        answered.unwrap_or_else(|_| Status::from(Failure::TimedOut(call_time)).into_http())
+    }
+
+    async fn call(
+        &self,
+        method: &Method,
+        request: Request<Vec<u8>>,
+    ) -> Result<Response<Vec<u8>>, Failure> {
+        let height = asked_height(request.metadata())?;
+        // Taken once the request is whole, so that slow senders cannot hold every place.
+        let _place = self.calls.try_acquire().map_err(|_| Failure::Busy(self.limits.calls))?;
+        let answer = method.answer(&self.node, request.into_inner(), height).await?;
+        let mut response = Response::new(answer.message);
+        if let Some(height) = answer.height {
+            response.metadata_mut().insert(HEIGHT_HEADER, height.into());
+        }
+        Ok(response)
+    }
+}
+
+struct Call<'a>(&'a Router, &'a Method);
+
+impl<'a> UnaryService<Vec<u8>> for Call<'a> {
+    type Response = Vec<u8>;
+    type Future = BoxFuture<'a, Result<Response<Vec<u8>>, Status>>;
+
+    fn call(&mut self, request: Request<Vec<u8>>) -> Self::Future {
+        let Self(router, method) = *self;
+        Box::pin(async move { Ok(router.call(method, request).await?) })
+    }
+}
+
+/// As in the SDK, zero means the newest block.
+fn asked_height(metadata: &MetadataMap) -> Result<Option<u64>, Failure> {
+    let Some(value) = metadata.get(HEIGHT_HEADER) else { return Ok(None) };
+    let height = value.to_str().ok().and_then(|text| u64::try_from(text.parse::<i64>().ok()?).ok());
+    let invalid = || Failure::invalid(format!("{HEIGHT_HEADER} must be a height, or 0"));
+    Ok(Some(height.ok_or_else(invalid)?).filter(|height| *height > 0))
+}

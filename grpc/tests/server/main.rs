@@ -1,0 +1,12 @@
+//! The server, through HTTP/2: in a real devnet, and before nodes that misbehave.
+
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
+
+mod channel;
+mod faults;
+mod limits;
+mod listening;
+mod queries;
+mod reflection;
+mod rig;
+mod transactions;
