@@ -105,7 +105,7 @@ fn id_of(header: &Header) -> block::Id {
 pub(super) struct Story {
     /// Signed headers, by the height that they are served for. There is none below `GRANTED`.
     pub blocks: BTreeMap<u64, Value>,
-    /// What `status` gives as the newest block. The next is there when it is asked again.
+    /// What it gives as the newest block. The next is there when it is asked again.
     pub tip: u64,
     pub claims_devnet: bool,
     /// Answers each query from this height, whichever was asked for.
@@ -211,6 +211,7 @@ impl Network {
 async fn answer(State(node): State<Arc<Node>>, Json(request): Json<Value>) -> Json<Value> {
     let (method, mut params) = (request["method"].as_str().unwrap(), request["params"].clone());
     let story = node.story.lock().clone();
+    let tip = (story.tip + u64::from(*node.moved_on.lock())).to_string();
     let height = params["height"].as_str().and_then(|height| height.parse().ok());
     let mut reply = match (method, height.and_then(|height| story.blocks.get(&height))) {
         ("header", Some(signed)) => {
@@ -222,14 +223,18 @@ async fn answer(State(node): State<Arc<Node>>, Json(request): Json<Value>) -> Js
         }
         ("status", _) => {
             let mut reply = node.devnet.call(method, params).await;
-            let (status, tip) =
-                (&mut reply["result"], story.tip + u64::from(*node.moved_on.lock()));
+            let status = &mut reply["result"];
             status["node_info"]["network"] = story.blocks[&LAST]["header"]["chain_id"].clone();
             status["sync_info"]["earliest_block_height"] = GRANTED.to_string().into();
-            status["sync_info"]["latest_block_height"] = tip.to_string().into();
+            status["sync_info"]["latest_block_height"] = tip.into();
             if !story.claims_devnet {
                 status["validator_info"] = json!(Validators::new(200, &[1]).infos()[0]);
             }
+            reply
+        }
+        ("abci_info", _) => {
+            let mut reply = node.devnet.call(method, params).await;
+            reply["result"]["response"]["last_block_height"] = tip.into();
             reply
         }
         ("abci_query", _) => {

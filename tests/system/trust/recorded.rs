@@ -13,7 +13,6 @@ fn recorded(name: &str) -> Option<Value> {
 
 /// A node that has one header, and the signed header after it.
 struct Replay {
-    status: Value,
     header: Value,
     next: Value,
 }
@@ -22,7 +21,12 @@ struct Replay {
 impl InProcess for Replay {
     async fn call(&self, request: Value) -> Option<Value> {
         let result = match request["method"].as_str()? {
-            "status" => self.status.clone(),
+            "status" => recorded("status")?,
+            "abci_info" => {
+                let mut info = recorded("abci_info")?;
+                info["response"]["last_block_height"] = self.next["header"]["height"].clone();
+                info
+            }
             "header" => json!({ "header": self.header }),
             "commit" => json!({ "signed_header": self.next, "canonical": true }),
             _ => return None,
@@ -34,8 +38,8 @@ impl InProcess for Replay {
 async fn app_hash(header: &Value, next: Value) -> Result<String, Error> {
     let genesis = recorded("genesis").unwrap()["genesis"].to_string();
     let trust = Trust::from_genesis(genesis.as_bytes()).unwrap();
-    let (status, height) = (recorded("status").unwrap(), header["height"].as_str().unwrap());
-    let client = Client::in_process(Arc::new(Replay { status, header: header.clone(), next }));
+    let height = header["height"].as_str().unwrap();
+    let client = Client::in_process(Arc::new(Replay { header: header.clone(), next }));
     Ok(hex::encode_upper(client.attested(&trust, height.parse().ok()).await?.app_hash))
 }
 
