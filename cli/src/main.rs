@@ -3,11 +3,12 @@
 mod commands;
 mod drill;
 mod failure;
+mod files;
 mod flags;
 mod output;
 mod prompt;
-mod proving;
 mod session;
+mod signals;
 mod sim;
 
 use std::{path::PathBuf, process::ExitCode};

@@ -15,6 +15,11 @@ pub fn plain(text: &str) -> String {
     escape(text, |c| c.escape_default().to_string())
 }
 
+/// Prose for a page, which keeps its tabs and line breaks, and has U+FFFD for what is unsafe.
+pub fn prose(text: &str) -> String {
+    escape(text, |c| if matches!(c, '\t' | '\n' | '\r') { c } else { '\u{fffd}' }.into())
+}
+
 /// A line of JSON with the same meaning, and nothing that a terminal obeys.
 pub fn json_text(line: &str) -> String {
     escape(line, |c| format!("\\u{:04x}", c as u32))

@@ -31,6 +31,7 @@ pub mod text_file;
 mod transport;
 mod trust;
 mod tx;
+pub mod wire;
 
 pub use client::{Client, Status, Tip};
 pub use error::{Error, Refusal};

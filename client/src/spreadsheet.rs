@@ -30,7 +30,7 @@ pub fn read(text: &str) -> Vec<(u64, Vec<String>)> {
     numbered.filter(|(_, cells)| cells.iter().any(|cell| !cell.trim().is_empty())).collect()
 }
 
-/// CSV with a header, in which every cell is [`inert`].
+/// CSV with a header, in which no cell can become a formula.
 pub fn write<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
@@ -44,7 +44,7 @@ pub fn write<const N: usize>(
 }
 
 /// One line that a spreadsheet takes as text, even if it splits the row at semicolons.
-pub fn inert(text: &str) -> String {
+pub(crate) fn inert(text: &str) -> String {
     let guard = |part: &str| {
         let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
         let is_formula = start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);

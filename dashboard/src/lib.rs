@@ -8,7 +8,7 @@
 //! let key = devnet::account("alice").ok_or("no such account")?;
 //! let server = Server::bind("127.0.0.1:0".parse()?).await?;
 //! println!("{}", server.url());
-//! server.serve(Subject::new(Client::new("http://127.0.0.1:26657")?, key)).await?;
+//! server.serve(Subject::new(Client::new("http://127.0.0.1:26657")?, key)).await;
 //! # Ok(())
 //! # }
 //! ```

@@ -1,6 +1,6 @@
 //! The listener and its routes.
 
-use std::{net::SocketAddr, sync::Arc};
+use std::{convert::Infallible, net::SocketAddr, sync::Arc};
 
 use axum::{
     Router,
@@ -10,6 +10,7 @@ use axum::{
     response::Redirect,
     routing::{get, post},
 };
+use consent_serve::{BindError, Limits};
 use tokio::net::TcpListener;
 
 use crate::{
@@ -19,6 +20,8 @@ use crate::{
     pages::{access, data, overview, terms, timeline},
 };
 
+/// A browser opens about six.
+const LIMITS: Limits = Limits::new(64);
 /// Room for the longest terms with every byte percent-encoded.
 const FORM_BYTES: usize = 32 << 10;
 const STYLE: &str = include_str!("../assets/style.css");
@@ -27,20 +30,18 @@ const ICON: &str = include_str!("../assets/icon.svg");
 /// A loopback listener with a fresh token.
 pub struct Server {
     listener: TcpListener,
-    address: SocketAddr,
     guard: Guard,
 }
 
 impl Server {
     /// Listens on a loopback address, and refuses any other. Port 0 picks a free one.
     pub async fn bind(address: SocketAddr) -> Result<Self, Error> {
-        if !address.ip().is_loopback() {
-            return Err(Error::NotLoopback(address));
-        }
-        let failed = |error| Error::Listen(address, error);
-        let listener = TcpListener::bind(address).await.map_err(failed)?;
-        let address = listener.local_addr().map_err(failed)?;
-        Ok(Self { listener, address, guard: Guard::new(address)? })
+        let unbound = |error| match error {
+            BindError::NotLoopback => Error::NotLoopback(address),
+            BindError::Io(error) => Error::Listen(address, error),
+        };
+        let (listener, address) = consent_serve::bind(address, false).await.map_err(unbound)?;
+        Ok(Self { listener, guard: Guard::new(address)? })
     }
 
     /// The launch URL. Whoever has it, on this machine, acts as the subject.
@@ -49,12 +50,12 @@ impl Server {
     }
 
     /// Serves until it is dropped.
-    pub async fn serve(self, subject: Subject) -> Result<(), Error> {
+    pub async fn serve(self, subject: Subject) -> Infallible {
         let app = routes()
             .layer(DefaultBodyLimit::max(FORM_BYTES))
             .layer(middleware::from_fn_with_state(Arc::new(self.guard), guard::check))
             .with_state(Arc::new(subject));
-        axum::serve(self.listener, app).await.map_err(|error| Error::Listen(self.address, error))
+        consent_serve::serve(self.listener, app, LIMITS).await
     }
 }
 

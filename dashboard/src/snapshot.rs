@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use consent_client::Error as ClientError;
+use consent_client::{Error as ClientError, wire};
 use consent_proto::v1 as pb;
 use x_consent::{ErrorCode, Timestamp};
 
@@ -74,7 +74,7 @@ impl Snapshot {
             page.pagination.filter(|_| requests.len() <= REQUESTS)
         };
         subject.client.each_page(self.height, Vec::new(), request, visit).await?;
-        requests.sort_by_key(|request| words::time(request.requested_at));
+        requests.sort_by_key(|request| wire::time(request.requested_at));
         self.has_more_requests = requests.len() > REQUESTS;
         requests.truncate(REQUESTS);
         self.requests = requests;
@@ -152,6 +152,6 @@ impl Snapshot {
 
     /// A day and its distance from the chain's present, or nothing.
     pub(crate) fn when(&self, time: Option<prost_types::Timestamp>) -> String {
-        words::time(time).map(|time| words::relative(time, self.now)).unwrap_or_default()
+        wire::time(time).map(|time| words::relative(time, self.now)).unwrap_or_default()
     }
 }

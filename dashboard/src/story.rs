@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use consent_client::wire;
 use consent_proto::v1 as pb;
 
 use crate::{snapshot::Snapshot, words};
@@ -75,7 +76,7 @@ pub(crate) fn line(entry: &pb::AuditEntry, snapshot: &Snapshot, subject: &str) -
     let actor = is_by_another.then(|| format!("by {}", words::short(&entry.actor)));
     let provider = (!provider.is_empty()).then(|| words::short(provider));
     Line {
-        when: words::time(entry.time).map(words::moment).unwrap_or_default(),
+        when: wire::time(entry.time).map(words::moment).unwrap_or_default(),
         height: entry.height,
         text,
         quote: words::plain(if get("reason").is_empty() { get("purpose") } else { get("reason") }),

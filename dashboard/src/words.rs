@@ -2,17 +2,12 @@
 
 use std::time::Duration;
 
+pub(crate) use consent_client::escape::prose as plain;
 use time::OffsetDateTime;
 use x_consent::{Period, Timestamp};
 
 const UNITS: [(&str, u64); 4] =
     [("year", 365 * 86_400), ("day", 86_400), ("hour", 3_600), ("minute", 60)];
-
-/// Other people's text, without the characters that would hide or reorder what is around it.
-pub(crate) fn plain(text: &str) -> String {
-    let reorders = |c| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.replace(|c: char| reorders(c) || (c.is_control() && !c.is_whitespace()), "\u{fffd}")
-}
 
 pub(crate) fn capital(text: &str) -> String {
     let mut chars = text.chars();
@@ -51,10 +46,6 @@ pub(crate) fn size(bytes: u64) -> String {
         1_000..1_000_000 => format!("{} kB", bytes / 1_000),
         _ => format!("{:.1} MB", bytes as f64 / 1e6),
     }
-}
-
-pub(crate) fn time(wire: Option<prost_types::Timestamp>) -> Option<Timestamp> {
-    wire?.try_into().ok()
 }
 
 fn calendar(time: Timestamp) -> OffsetDateTime {
@@ -137,6 +128,10 @@ mod tests {
     #[test]
     fn a_provider_cannot_reorder_a_sentence_or_pose_as_a_standard_scope() {
         assert_eq!(plain("Bank\u{202e}\u{7}"), "Bank\u{fffd}\u{fffd}");
+        assert_eq!(
+            plain("a\u{61c}\u{200e}\u{200f}\u{2028}\n"),
+            "a\u{fffd}\u{fffd}\u{fffd}\u{fffd}\n"
+        );
         assert_eq!(title("provider.consent1x.location"), "Location (custom)");
     }
 }

@@ -14,6 +14,7 @@ mod webhook;
 use std::{net::SocketAddr, path::PathBuf, sync::Arc};
 
 use consent_client::Client;
+use consent_serve::BindError;
 pub use error::Error;
 use futures::future::try_join_all;
 use tokio::net::TcpListener;
@@ -62,18 +63,22 @@ impl Indexer {
     /// Opens the index and listens. Only an index that has blocks can start without its node.
     pub async fn open(client: Client, options: Options) -> Result<Self, Error> {
         let Options { database, listen, allow_remote, reset, webhooks } = options;
-        if !listen.ip().is_loopback() && !allow_remote {
-            return Err(Error::Usage(format!(
-                "{listen} is beyond loopback, and the API has no login; add --allow-remote if you mean it"
-            )));
-        }
         if webhooks.len() > MAX_WEBHOOKS {
             return Err(Error::Usage(format!("there can be at most {MAX_WEBHOOKS} webhooks")));
         }
+        let bound = match consent_serve::bind(listen, allow_remote).await {
+            Ok(bound) => Ok(bound),
+            Err(BindError::Io(error)) => Err(error),
+            Err(BindError::NotLoopback) => {
+                return Err(Error::Usage(format!(
+                    "{listen} is beyond loopback, and the API has no login; add --allow-remote if you mean it"
+                )));
+            }
+        };
+        // A second indexer finds both taken, and another port would not help it.
         let store = Store::open(&database)?;
-        let failed = || Error::io(format!("listen on {listen} (--listen chooses another)"));
-        let listener = TcpListener::bind(listen).await.map_err(failed())?;
-        let address = listener.local_addr().map_err(failed())?;
+        let (listener, address) =
+            bound.map_err(Error::io(format!("listen on {listen} (--listen chooses another)")))?;
         if reset || store.read(store::cursor).await?.is_none() {
             client.heights().await?;
         }

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use consent_client::text_file;
 use consent_vault::{Certificate, Identity, Statement};
 use serde_json::json;
 use x_consent::{KeyId, PublicKey};
 
-use super::{Outcome, commands, payload};
+use super::{Outcome, commands};
 use crate::{
     failure::Failure,
+    files::{self, Destination},
     flags::UserFlag,
     output::{self, Names},
     session::Session,
@@ -48,8 +48,7 @@ impl Show {
         let certificate = session.vault().await?.certificate(key_id).await?;
         let json = json!(certificate);
         if let Some(path) = &self.output {
-            let saved = payload::create(path)?.save(format!("{json:#}\n").as_bytes());
-            saved.map_err(Failure::io(format!("write {}", path.display())))?;
+            Destination::create(path)?.save(format!("{json:#}\n"))?;
         }
         let names = session.names_for_text().await?;
         Ok(session.report(json, || output::certificate_text(&certificate.certificate, &names)))
@@ -96,8 +95,7 @@ pub(crate) struct Verify {
 
 impl Verify {
     async fn run(self, session: &Session) -> Outcome {
-        let text = text_file::read(&self.file, MAX_FILE_BYTES);
-        let text = text.map_err(Failure::io(format!("read {}", self.file.display())))?;
+        let text = files::read_text(&self.file, MAX_FILE_BYTES)?;
         let invalid = |error| Failure::refused("invalid_certificate", error);
         let certificate = Certificate::parse(&text).map_err(invalid)?;
         let (trusted, source) = self.trusted_key(session, certificate.certificate.signer).await?;

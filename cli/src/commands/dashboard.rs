@@ -6,11 +6,7 @@ use consent_dashboard::{Error, Server, Subject};
 use serde_json::json;
 
 use super::Outcome;
-use crate::{
-    failure::Failure,
-    output::{self, Report},
-    session::Session,
-};
+use crate::{failure::Failure, output, session::Session};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Dashboard {
@@ -40,8 +36,7 @@ impl Dashboard {
         ready.print()?;
         output::note("That link signs as you, so keep it to yourself. Ctrl-C stops the dashboard.");
         let subject = Subject::new(session.client.clone(), key).with_name(name);
-        server.serve(subject.with_vault(self.vault)).await.map_err(failure)?;
-        Ok(Report::DONE)
+        match server.serve(subject.with_vault(self.vault)).await {}
     }
 }
 

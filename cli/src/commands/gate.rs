@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::ValueEnum;
+use consent_client::wire;
 use consent_proto::v1 as pb;
 use serde_json::json;
 use x_consent::Timestamp;
@@ -10,8 +11,9 @@ use x_consent::Timestamp;
 use super::{Outcome, list::ListFlags, payload};
 use crate::{
     failure::{self, Failure},
+    files::Destination,
     flags::{self, HeightFlag, ScopeFlag},
-    output::{self, moment, plain, wire_time},
+    output::{self, moment, plain},
     session::Session,
 };
 
@@ -59,7 +61,7 @@ impl Share {
         }
         // What can fail is tried first, as the share may spend one of a few accesses.
         let (file, key, vault) =
-            (payload::create(path)?, session.signer().await?, session.vault().await?);
+            (Destination::create(path)?, session.signer().await?, session.vault().await?);
         let mut sent = session.commit(&key, &signed(key.address().to_string())).await?;
         let shared =
             sent.committed.block.events.last().and_then(|event| event.get("key_id")?.parse().ok());
@@ -72,7 +74,7 @@ impl Share {
                 shared,
             )
             .await?
-            .save(file, path)
+            .save(file)
         };
         let stands = "the share stands, and `consent payload get` may follow it for 10 minutes";
         let (json, text) = fetch.await.map_err(|failure| failure.after(&sent.committed, stands))?;
@@ -145,7 +147,7 @@ impl Check {
         }
         let verdict = session.client.query(&request, height).await?;
 
-        let time = wire_time(verdict.time);
+        let time = wire::time(verdict.time);
         let mut json =
             json!({ "allowed": verdict.allowed, "height": verdict.height, "time": time });
         let kind = self.share.kind.to_possible_value();
@@ -195,7 +197,7 @@ fn explain(verdict: &pb::QueryCheckResponse) -> String {
             ]);
         }
     }
-    let time = wire_time(verdict.time).map(moment).unwrap_or_default();
+    let time = wire::time(verdict.time).map(moment).unwrap_or_default();
     lines.push(String::new());
     lines.push(format!("As of block {}, {time}", verdict.height));
     lines.iter().map(|line| plain(line) + "\n").collect()

@@ -1,5 +1,6 @@
 //! `history`: a subject's audit trail.
 
+use consent_client::wire;
 use consent_proto::v1 as pb;
 use serde_json::json;
 use x_consent::{Address, Event, Timestamp};
@@ -7,7 +8,7 @@ use x_consent::{Address, Event, Timestamp};
 use super::Outcome;
 use crate::{
     flags::{HeightFlag, UserFlag},
-    output::{self, Names, moment, wire_time},
+    output::{self, Names, moment},
     session::Session,
 };
 
@@ -34,7 +35,7 @@ impl History {
 }
 
 fn row(user: Address, entry: pb::AuditEntry, now: Timestamp, names: &Names) -> [String; 5] {
-    let time = wire_time(entry.time).unwrap_or(Timestamp::EPOCH);
+    let time = wire::time(entry.time).unwrap_or(Timestamp::EPOCH);
     let mut event = Event::new(entry.action).with("user_address", user);
     event.attributes.extend(entry.details);
     let actor = if entry.actor.is_empty() { "time" } else { names.of(&entry.actor) };

@@ -4,13 +4,13 @@ use std::{net::SocketAddr, path::PathBuf};
 
 use consent_indexer::{Error, Options, Webhook};
 use serde_json::json;
-use tokio::signal::unix::{SignalKind, signal};
 
 use super::Outcome;
 use crate::{
     failure::Failure,
     output::{self, Report},
     session::Session,
+    signals,
 };
 
 #[derive(Debug, clap::Args)]
@@ -53,9 +53,7 @@ impl Indexer {
         }
         let indexer = consent_indexer::Indexer::open(session.client.clone(), options).await?;
 
-        let watch = |kind| signal(kind).map_err(Failure::io("watch for signals"));
-        let (mut interrupt, mut terminate) =
-            (watch(SignalKind::interrupt())?, watch(SignalKind::terminate())?);
+        let interrupted = signals::interruption()?;
         let (url, db) = (format!("http://{}", indexer.address()), db.display().to_string());
         output::print_line(&if session.json {
             output::json_line(&json!({ "url": url, "db": db }))
@@ -68,8 +66,7 @@ impl Indexer {
         let notes = |text: &str| output::note(&output::plain(text));
         tokio::select! {
             ended = indexer.run(&notes) => ended?,
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
+            () = interrupted => {}
         }
         Ok(Report::DONE)
     }

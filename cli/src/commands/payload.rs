@@ -1,13 +1,12 @@
 //! `payload`: data in and out of the vault. It is bytes, and is never decoded or converted.
 
 use std::{
-    fs::File,
     io::{self, IsTerminal, Read, Write},
     path::{Path, PathBuf},
 };
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use consent_client::{Key, OutputFile};
+use consent_client::Key;
 use consent_vault::Remote;
 use serde_json::{Value, json};
 use x_consent::{Address, KeyId, limits};
@@ -16,6 +15,7 @@ use zeroize::Zeroizing;
 use super::{Outcome, commands};
 use crate::{
     failure::Failure,
+    files::{self, Destination},
     flags::{ScopeFlag, UserFlag},
     output::{Report, plain},
     session::Session,
@@ -47,13 +47,8 @@ impl Put {
     async fn run(self, session: &Session) -> Outcome {
         let plaintext = match &self.file {
             Some(path) => {
-                let beside = session
-                    .scenario
-                    .as_ref()
-                    .filter(|_| !path.exists())
-                    .map(|scenario| scenario.dir.join(path));
-                read(beside.as_ref().unwrap_or(path))
-                    .map_err(Failure::io(format!("read {}", path.display())))?
+                let source = if path.exists() { path.clone() } else { session.input_path(path) };
+                read(&source).map_err(files::unreadable(path))?
             }
             None => Zeroizing::new(self.text.unwrap_or_default().into()),
         };
@@ -72,8 +67,7 @@ impl Put {
 /// One byte more than the limit, for the vault's client to refuse. The buffer never grows, as that
 /// would leave copies behind.
 fn read(path: &Path) -> io::Result<Zeroizing<Vec<u8>>> {
-    let source: Box<dyn Read> =
-        if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+    let source = files::open(path)?;
     let limit = limits::OFF_CHAIN_BYTES as u64 + 1;
     let size = path
         .metadata()
@@ -104,12 +98,12 @@ impl Get {
                 "a payload is not written to a terminal; give --output, or a pipe",
             ));
         }
-        let file = path.map(create).transpose()?;
+        let file = path.map(Destination::create).transpose()?;
         let (user, key) = (self.user.resolve(session).await?, session.signer().await?);
         let scope = self.scope.resolve(session).await;
         let mut fetched = Fetched::from(&session.vault().await?, &key, user, &scope, None).await?;
-        if let Some((file, path)) = file.zip(path) {
-            let (json, text) = fetched.save(file, path)?;
+        if let Some(file) = file {
+            let (json, text) = fetched.save(file)?;
             return Ok(session.report(json, || text));
         }
         if session.json {
@@ -123,10 +117,6 @@ impl Get {
             .map_err(Failure::io("write the payload"))?;
         Ok(Report::DONE)
     }
-}
-
-pub(super) fn create(path: &Path) -> Result<OutputFile, Failure> {
-    OutputFile::create(path).map_err(Failure::io(format!("write {}", path.display())))
 }
 
 /// A plaintext, and the JSON that describes it.
@@ -155,14 +145,10 @@ impl Fetched {
     }
 
     /// Writes the plaintext, and says so as JSON and as text.
-    pub(super) fn save(
-        mut self,
-        file: OutputFile,
-        path: &Path,
-    ) -> Result<(Value, String), Failure> {
-        let path = path.to_string_lossy();
-        file.save(&self.plaintext).map_err(Failure::io(format!("write {path}")))?;
-        self.json["output"] = path.as_ref().into();
-        Ok((self.json, format!("Wrote {} bytes to {}.", self.plaintext.len(), plain(&path))))
+    pub(super) fn save(mut self, file: Destination) -> Result<(Value, String), Failure> {
+        let name = file.save(&*self.plaintext)?.name;
+        let text = format!("Wrote {} bytes to {}.", self.plaintext.len(), plain(&name));
+        self.json["output"] = name.into();
+        Ok((self.json, text))
     }
 }

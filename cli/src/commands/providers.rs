@@ -1,5 +1,6 @@
 //! Providers: their grants and their registry.
 
+use consent_client::wire;
 use consent_proto::v1 as pb;
 use serde_json::json;
 use x_consent::{DEFAULT_AGREEMENT, Digest};
@@ -7,7 +8,7 @@ use x_consent::{DEFAULT_AGREEMENT, Digest};
 use super::{Outcome, chain, commands, notices};
 use crate::{
     flags::{self, ExpiryFlags, ScopeFlag},
-    output::{self, Names, moment, wire_time},
+    output::{self, Names, moment},
     session::Session,
 };
 
@@ -205,7 +206,7 @@ fn provider_table(providers: Vec<pb::Provider>, names: &Names) -> String {
             provider.provider_address,
             key.unwrap_or_default().to_owned(),
             if provider.suspended { "suspended" } else { "active" }.to_owned(),
-            wire_time(provider.registered_at).map(moment).unwrap_or_default(),
+            wire::time(provider.registered_at).map(moment).unwrap_or_default(),
             provider.attributes.iter().map(|(name, value)| format!("{name}={value} ")).collect(),
         ]
     };

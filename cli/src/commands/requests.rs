@@ -1,5 +1,6 @@
 //! Access requests. Approving one is `grant-provider --request-id`.
 
+use consent_client::wire;
 use consent_proto::v1 as pb;
 use serde_json::json;
 use x_consent::Period;
@@ -8,7 +9,7 @@ use super::Outcome;
 use crate::{
     failure::Failure,
     flags::ScopeFlag,
-    output::{self, period, relative, wire_time},
+    output::{self, period, relative},
     session::Session,
 };
 
@@ -63,7 +64,7 @@ impl List {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let tip = session.client.tip().await?;
         let mut requests = self.fetch(session, Some(tip.height)).await?;
-        requests.sort_by_key(|request| wire_time(request.requested_at));
+        requests.sort_by_key(|request| wire::time(request.requested_at));
         let json = requests.iter().map(output::proto_json).collect::<Result<Vec<_>, _>>()?;
         let names = session.names_for_text().await?;
         let row = |request: &pb::AccessRequest| {
@@ -73,7 +74,7 @@ impl List {
                 names.of(&request.user_address).to_owned(),
                 request.scope_id.clone(),
                 period(request.duration),
-                wire_time(request.lapses_at).map(|at| relative(at, tip.time)).unwrap_or_default(),
+                wire::time(request.lapses_at).map(|at| relative(at, tip.time)).unwrap_or_default(),
                 request.purpose.clone(),
             ]
         };

@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use consent_client::{History, HistoryError, text_file};
+use consent_client::{History, HistoryError};
 use serde_json::json;
 
 use super::Outcome;
-use crate::{failure::Failure, output::moment, session::Session};
+use crate::{failure::Failure, files, output::moment, session::Session};
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
 
@@ -18,9 +18,7 @@ pub(crate) struct VerifyExport {
 
 impl VerifyExport {
     pub(super) async fn run(self, session: &Session) -> Outcome {
-        let text = text_file::read(&self.file, MAX_FILE_BYTES)
-            .map_err(Failure::io(format!("read {}", self.file.display())))?;
-        let history = History::parse(&text)?;
+        let history = History::parse(&files::read_text(&self.file, MAX_FILE_BYTES)?)?;
         let (user, height, count) = (history.user_address, history.height, history.entries.len());
         let trust = session.trust().await?;
         let tip = *session.client.heights().await?.end();
@@ -34,7 +32,7 @@ impl VerifyExport {
         history.verify(&state).await?;
 
         // A trail cut back to an earlier block is that block's true history, so say what came after.
-        let later = session.client.audit_trail(user, None).await?.len().saturating_sub(count);
+        let later = session.client.audit_count(user).await?.saturating_sub(count as u64);
         let json = json!({
             "valid": true, "user_address": user, "height": height, "time": state.time,
             "entries": count, "later_entries": later, "proof": proof.json,

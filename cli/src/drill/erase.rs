@@ -1,11 +1,11 @@
 //! Step 2: each trigger.
 
-use consent_client::Tx;
+use consent_client::{Tx, wire};
 use consent_proto::v1 as pb;
 use x_consent::Timestamp;
 
 use super::{Drill, NEEDS_TIME, cast::Specimen};
-use crate::{failure::Failure, output::wire_time};
+use crate::failure::Failure;
 
 impl Drill {
     /// The slow triggers go first, so that the provider's share of the others is still fresh when
@@ -57,7 +57,7 @@ impl Drill {
 
     async fn wait_out(&self, specimen: &Specimen) -> Result<Option<String>, Failure> {
         let record = self.client.payload(specimen.id, None).await?.unwrap_or_default();
-        let due = wire_time(record.erase_at).unwrap_or(Timestamp::EPOCH);
+        let due = wire::time(record.erase_at).unwrap_or(Timestamp::EPOCH);
         self.client.warp_to(Timestamp::from_unix_nanos(due.unix_nanos() as i128 - 1)?).await?;
         let early = self.unreadable(&specimen.owner, specimen).await;
         self.client.warp_to(due).await?;

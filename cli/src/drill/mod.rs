@@ -17,10 +17,9 @@ use std::{fs, path::PathBuf};
 use consent_client::{Client, Key, Mnemonic, OutputFile, Tx};
 use consent_vault::{Certificate, Remote};
 use serde_json::json;
-use tokio::signal::unix::{SignalKind, signal};
 
 use self::{cast::Specimen, record::Record, stage::Stage};
-use crate::{commands::Outcome, failure::Failure, session::Session};
+use crate::{commands::Outcome, failure::Failure, session::Session, signals};
 
 const STEPS: [&str; 6] = [
     "Store payloads, prove that they decrypt, and back up the vault",
@@ -64,13 +63,11 @@ impl Args {
                 fs::remove_file(old).map_err(unwritable())?;
             }
         }
-        let watch = |kind| signal(kind).map_err(Failure::io("watch for signals"));
-        let (mut interrupt, mut terminate) =
-            (watch(SignalKind::interrupt())?, watch(SignalKind::terminate())?);
+        let interrupted = signals::interruption()?;
         // Dropping the drill stops its processes and deletes their files.
         let record = tokio::select! {
             record = async { Ok::<_, Failure>(Drill::prepare(session, self.consentd.clone()).await?.run().await) } => record?,
-            _ = async { tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} } } => {
+            () = interrupted => {
                 return Err(Failure::refused("cancelled", "the drill was interrupted"));
             }
         };

@@ -9,7 +9,7 @@ use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE, Engine};
 use memchr::memmem;
 
 use super::{Drill, NEEDS_FILES, cast::Specimen};
-use crate::failure::Failure;
+use crate::{failure::Failure, files::unreadable};
 
 /// The contents of every file under a directory, by relative path.
 pub(super) struct Files(Vec<(PathBuf, Vec<u8>)>);
@@ -31,7 +31,7 @@ impl Files {
             read.or_else(
                 |error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) },
             )
-            .map_err(Failure::io(format!("read {}", path.display())))?;
+            .map_err(unreadable(&path))?;
         }
         files.sort();
         Ok(Self(files))

@@ -17,7 +17,7 @@ pub(crate) use events::{block_json, block_text, describe, event_json};
 use prost::Name;
 use prost_reflect::{DynamicMessage, SerializeOptions};
 use serde_json::Value;
-pub(crate) use time::{moment, period, relative, wire_time};
+pub(crate) use time::{moment, period, relative};
 use x_consent::Address;
 
 use crate::failure::Failure;
@@ -87,6 +87,11 @@ pub(crate) fn note(text: &str) {
 
 pub(crate) fn json_line(json: &Value) -> String {
     json_text(&json.to_string())
+}
+
+/// A JSON document, or several, with its line breaks kept.
+pub(crate) fn json_lines(text: &str) -> String {
+    text.lines().map(|line| json_text(line) + "\n").collect()
 }
 
 /// Another party's lines, marked so that none can pass for ours.

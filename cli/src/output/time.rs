@@ -30,10 +30,6 @@ pub(crate) fn relative(time: Timestamp, now: Timestamp) -> String {
     format!("{} ({distance})", moment(time))
 }
 
-pub(crate) fn wire_time(time: Option<prost_types::Timestamp>) -> Option<Timestamp> {
-    time?.try_into().ok()
-}
-
 pub(crate) fn period(wire: Option<prost_types::Duration>) -> String {
     wire.and_then(|wire| Period::try_from(wire).ok())
         .map(|period| period.to_string())

@@ -1,13 +1,11 @@
 //! What a crowd does next, as a command line. It mostly acts on what exists, and now and then blindly.
 
-use consent_client::devnet;
+use consent_client::{devnet, wire};
 use consent_ledger::Ledger;
 use consent_proto::v1 as pb;
 use rand::{Rng, SeedableRng, seq::SliceRandom};
 use rand_chacha::ChaCha20Rng;
 use x_consent::{Period, Timestamp};
-
-use crate::output::wire_time;
 
 const SCOPES: [&str; 6] = [
     "veid.basic",
@@ -221,7 +219,7 @@ impl Population {
         let consents = wallet
             .into_iter()
             .flat_map(|wallet| &wallet.consents)
-            .filter_map(|consent| wire_time(consent.deadline));
+            .filter_map(|consent| wire::time(consent.deadline));
         let erasures = ledger.payloads(address, now).into_iter().filter_map(|(_, _, due)| due);
         let near: Vec<_> =
             consents.chain(erasures).filter(|at| (now..horizon).contains(at)).collect();

@@ -2,7 +2,6 @@
 
 use std::{collections::BTreeMap, path::Path};
 
-use consent_client::OutputFile;
 use consent_ledger::Violation;
 use serde_json::json;
 
@@ -10,6 +9,7 @@ use super::{Args, population::Population, world::World};
 use crate::{
     commands::Outcome,
     failure::Failure,
+    files::Destination,
     output::{self, moment},
     session::Session,
 };
@@ -85,9 +85,7 @@ async fn report_violation(
         violation.invariant,
         scenario.join("\n")
     );
-    OutputFile::create(&path)
-        .and_then(|file| file.save(text.as_bytes()))
-        .map_err(Failure::io(format!("write {}", path.display())))?;
+    Destination::create(&path)?.save(text)?;
     let message = format!(
         "{violation}; `consent sim {}` reproduces it in {} lines",
         path.display(),

@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use consent_client::text_file;
 use consent_ledger::Violation;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -15,6 +14,7 @@ use super::{
 use crate::{
     commands::Outcome,
     failure::Failure,
+    files,
     output::{self, moment, plain},
     session::Session,
 };
@@ -65,8 +65,7 @@ pub(super) async fn run(session: &Session, files: &[PathBuf]) -> Outcome {
 }
 
 fn read(file: &Path) -> Result<Vec<Line>, Failure> {
-    let text = text_file::read(file, MAX_FILE_BYTES)
-        .map_err(Failure::io(format!("read {}", file.display())))?;
+    let text = files::read_text(file, MAX_FILE_BYTES)?;
     let invalid = |place: String, why: &str| {
         Failure::misuse("invalid_scenario", format!("{}{place}: {why}", file.display()))
     };

@@ -5,7 +5,7 @@ mod table;
 use serde::{Deserialize, Serialize};
 use x_consent::{Address, AuditEntry, Digest, keys};
 
-use crate::{Attested, Client, Error};
+use crate::{Attested, Client, Error, STORE_PATH};
 
 const FORMAT: &str = "x-consent/history/v1";
 
@@ -52,6 +52,17 @@ impl Client {
             height,
             entries.collect::<Result<_, _>>().map_err(Error::bad_answer)?,
         ))
+    }
+
+    /// How many entries a subject's history has by now, on the node's word.
+    pub async fn audit_count(&self, user: Address) -> Result<u64, Error> {
+        // The stored record, as the wallet query knows nothing of one that is closed.
+        let key = keys::wallet(user);
+        let stored = self.abci_query(STORE_PATH, key.as_bytes().into(), None, false).await?.value;
+        if stored.is_empty() {
+            return Ok(0);
+        }
+        Ok(key.decode(&stored).map_err(Error::bad_answer)?.audit_head().count)
     }
 }
 

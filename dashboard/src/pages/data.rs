@@ -2,6 +2,7 @@
 
 use askama::Template;
 use axum::extract::Query;
+use consent_client::wire;
 use consent_proto::v1 as pb;
 use serde::Deserialize;
 use x_consent::limits;
@@ -51,7 +52,7 @@ fn item(snapshot: &Snapshot, payload: &pb::Payload) -> Item {
     let (due, why) = (snapshot.when(payload.erase_at), words::trigger(&payload.trigger));
     let destroyed = snapshot.when(payload.destroyed.and_then(|mark| mark.time));
     let is_due = payload.condemned.is_some()
-        || words::time(payload.erase_at).is_some_and(|due| due <= snapshot.now);
+        || wire::time(payload.erase_at).is_some_and(|due| due <= snapshot.now);
     let (badge, tone, fate) = match payload.state.as_str() {
         _ if payload.destruction.as_ref().is_some_and(|how| how.lost) => {
             ("Key lost", "bad", "The vault did not have the key, so a copy may exist.".into())
@@ -66,7 +67,7 @@ fn item(snapshot: &Snapshot, payload: &pb::Payload) -> Item {
     };
     let size = words::size(payload.ciphertext_bytes.saturating_sub(limits::CIPHER_OVERHEAD as u64));
     let place = if payload.off_chain { "in the vault" } else { "on the chain" };
-    let day = words::time(payload.stored.and_then(|mark| mark.time)).map(words::day);
+    let day = wire::time(payload.stored.and_then(|mark| mark.time)).map(words::day);
     Item {
         topic: Topic::new(snapshot, &payload.scope_id),
         key: payload.key_id.clone(),

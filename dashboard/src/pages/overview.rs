@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use askama::Template;
 use axum::extract::Query;
+use consent_client::wire;
 use consent_proto::v1 as pb;
 use x_consent::Period;
 
@@ -74,7 +75,7 @@ pub(crate) async fn show(subject: Own, Query(done): Query<Done>) -> Answer {
 }
 
 fn is_ending(snapshot: &Snapshot, consent: &pb::Consent) -> bool {
-    words::time(consent.deadline).is_some_and(|end| end.since(snapshot.now) <= SOON)
+    wire::time(consent.deadline).is_some_and(|end| end.since(snapshot.now) <= SOON)
 }
 
 /// Only a new grant restarts a special category's time limit.

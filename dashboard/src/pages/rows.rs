@@ -1,5 +1,6 @@
 //! The pieces that more than one page shows.
 
+use consent_client::wire;
 use consent_proto::v1 as pb;
 use x_consent::Period;
 
@@ -43,8 +44,7 @@ impl Grant {
         consent: &pb::Consent,
         grant: &pb::ProviderGrant,
     ) -> Self {
-        // A grant ends with its consent at the latest.
-        let end = [consent.deadline, grant.expires_at].into_iter().filter_map(words::time).min();
+        let end = wire::grant_end(consent, grant);
         Self {
             party: snapshot.party(&grant.provider_address),
             topic: Topic::new(snapshot, &consent.scope_id),

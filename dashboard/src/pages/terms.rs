@@ -2,7 +2,7 @@
 
 use askama::Template;
 use axum::{Form, extract::Query, response::IntoResponse};
-use consent_client::{Error as ClientError, Tx};
+use consent_client::{Error as ClientError, Tx, wire};
 use consent_proto::v1 as pb;
 use serde::Deserialize;
 use x_consent::{Period, limits};
@@ -73,7 +73,7 @@ pub(crate) async fn show(subject: Own, Query(asked): Query<Terms>) -> Answer {
     form.purpose = purpose.map(|text| words::plain(text)).unwrap_or_default();
     form.restrictions = consent.map(|it| it.restrictions.join("\n")).unwrap_or_default();
     // The preset for a renewal must never bring the end closer.
-    let own_end = consent.and_then(|consent| words::time(consent.expires_at));
+    let own_end = consent.and_then(|consent| wire::time(consent.expires_at));
     let is_near = own_end.is_some_and(|end| end.since(snapshot.now) < YEAR);
     let is_year = form.mode == Mode::Grant || (form.mode == Mode::Renew && is_near);
     form.period = if is_year { "1y" } else { "keep" }.into();

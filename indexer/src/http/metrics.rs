@@ -1,6 +1,7 @@
 //! Prometheus metrics. They are read from the index at each scrape, so a restart resets none.
 
 use axum::{extract::State, http::header, response::IntoResponse};
+use consent_serve::OPEN_METRICS;
 use prometheus_client::{
     encoding::text::encode,
     metrics::{counter::Counter, family::Family, gauge::Gauge},
@@ -14,8 +15,6 @@ use crate::{
     store::{self, Totals},
     webhook,
 };
-
-const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 type Labelled<M> = Family<Vec<(&'static str, String)>, M>;
 

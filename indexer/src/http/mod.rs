@@ -17,26 +17,19 @@ use axum::{
     response::{IntoResponse, Response},
     routing::get,
 };
-use hyper::server::conn::http1;
-use hyper_util::{
-    rt::{TokioIo, TokioTimer},
-    service::TowerToHyperService,
-};
+use consent_serve::Limits;
 use serde_json::json;
-use tokio::{
-    net::TcpListener,
-    sync::Semaphore,
-    time::{sleep, timeout},
-};
+use tokio::net::TcpListener;
 
 use crate::{Error, follow::Progress, store::Store};
 
-const MAX_CONNECTIONS: usize = 128;
-/// For a request's headers, and so also for an idle connection.
-const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
-/// So that a client that never reads its answer gives its place up.
-const CONNECTION_LIFE: Duration = Duration::from_secs(300);
-const HEAD_BYTES: usize = 32 << 10;
+const LIMITS: Limits = {
+    let mut limits = Limits::new(128);
+    limits.head_bytes = 32 << 10;
+    limits.head_time = Duration::from_secs(10);
+    limits.lifetime = Some(Duration::from_secs(300));
+    limits
+};
 const POLICY: &str = "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; \
                       base-uri 'none'; frame-ancestors 'none'";
 
@@ -108,24 +101,7 @@ async fn protect(mut response: Response) -> Response {
     response
 }
 
-/// Serves until it is dropped. Past the limit, new connections wait to be accepted.
+/// Serves until it is dropped.
 pub(crate) async fn serve(listener: TcpListener, router: Router) -> Result<Infallible, Error> {
-    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-    loop {
-        let place = places.clone().acquire_owned().await;
-        let Ok((stream, _)) = listener.accept().await else {
-            sleep(Duration::from_millis(100)).await;
-            continue;
-        };
-        let conversation = http1::Builder::new()
-            .timer(TokioTimer::new())
-            .header_read_timeout(HEADER_TIMEOUT)
-            .max_buf_size(HEAD_BYTES)
-            .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router.clone()));
-        tokio::spawn(async move {
-            // A connection that fails is the client's to retry.
-            let _ = timeout(CONNECTION_LIFE, conversation).await;
-            drop(place);
-        });
-    }
+    Ok(consent_serve::serve(listener, router, LIMITS).await)
 }

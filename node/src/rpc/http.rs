@@ -42,7 +42,7 @@ async fn metrics(State(server): State<Server>) -> Response {
 
 pub(super) fn metrics_page(page: Result<String, impl ToString>) -> Response {
     match page {
-        Ok(page) => ([(header::CONTENT_TYPE, super::metrics::CONTENT_TYPE)], page).into_response(),
+        Ok(page) => ([(header::CONTENT_TYPE, consent_serve::OPEN_METRICS)], page).into_response(),
         Err(why) => (StatusCode::SERVICE_UNAVAILABLE, why.to_string()).into_response(),
     }
 }

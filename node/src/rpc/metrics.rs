@@ -8,8 +8,6 @@ use prometheus_client::{encoding::text, metrics::gauge::ConstGauge, registry::Re
 
 use super::Rpc;
 
-pub(super) const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-
 impl Rpc {
     pub(super) async fn metrics(self: &Arc<Self>) -> Result<String, Error> {
         let (client, tip) = (self.client(), *self.devnet.tip.borrow());

@@ -6,13 +6,8 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::{Outcome, payload, receipt::keys::ProfileFlag};
-use crate::{
-    failure::Failure,
-    flags::UserFlag,
-    output::{self, plain},
-    session::Session,
-};
+use super::{Outcome, receipt::keys::ProfileFlag};
+use crate::{failure::Failure, files::Destination, flags::UserFlag, output, session::Session};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 enum Format {
@@ -49,7 +44,7 @@ impl Export {
         if self.scope.is_some() && format != Format::Dpv {
             return Err(Failure::usage("--scope is for dpv: only a whole trail can be verified"));
         }
-        let file = self.output.as_deref().map(payload::create).transpose()?;
+        let file = self.output.as_deref().map(Destination::create).transpose()?;
         let user = self.user.resolve(session).await?;
         let json = match format {
             Format::Json => json!(session.client.history(user, None).await?),
@@ -61,16 +56,11 @@ impl Export {
         };
         let text = match json["csv"].as_str() {
             Some(table) => table.to_owned(),
-            None => {
-                format!("{json:#}").lines().map(|line| output::json_text(line) + "\n").collect()
-            }
+            None => output::json_lines(&format!("{json:#}")),
         };
 
-        let Some((file, path)) = file.zip(self.output) else {
-            return Ok(session.report(json, || text));
-        };
-        let path = path.to_string_lossy();
-        file.save(text.as_bytes()).map_err(Failure::io(format!("write {path}")))?;
-        Ok(session.report(json!({ "output": path }), || format!("Wrote {}.", plain(&path))))
+        let Some(file) = file else { return Ok(session.report(json, || text)) };
+        let saved = file.save(text)?;
+        Ok(session.report(json!({ "output": saved.name }), || saved.sentence()))
     }
 }

@@ -4,17 +4,18 @@ mod people;
 
 use std::path::{Path, PathBuf};
 
-use consent_client::spreadsheet;
+use consent_client::{spreadsheet, wire};
 use consent_proto::v1 as pb;
 use indicatif::ProgressBar;
 use serde::Serialize;
 use serde_json::json;
 use x_consent::{Address, limits};
 
-use super::{Outcome, payload};
+use super::Outcome;
 use crate::{
     failure::Failure,
-    output::{self, moment, plain, wire_time},
+    files::Destination,
+    output::{self, moment, plain},
     session::Session,
 };
 
@@ -54,9 +55,8 @@ impl ListFlags {
         check: pb::QueryCheckRequest,
         height: Option<u64>,
     ) -> Outcome {
-        let file = self.output.as_deref().map(payload::create).transpose()?;
-        let list =
-            session.scenario.as_ref().map_or(list.into(), |scenario| scenario.dir.join(list));
+        let file = self.output.as_deref().map(Destination::create).transpose()?;
+        let list = session.input_path(list);
         let people = people::read(&list, self.column.as_deref(), &session.names().await?)?;
         let addresses: Vec<_> = people
             .rows
@@ -64,7 +64,7 @@ impl ListFlags {
             .filter_map(|(_, found)| Some(found.as_ref().ok()?.to_string()))
             .collect();
         let verdicts = ask(session, check, &addresses, height).await?;
-        let (height, time) = (verdicts.height, wire_time(verdicts.time));
+        let (height, time) = (verdicts.height, wire::time(verdicts.time));
 
         let mut verdicts = verdicts.verdicts.into_iter();
         let answers: Vec<_> = people
@@ -109,15 +109,12 @@ impl ListFlags {
             summary += &format!("\n{}", plain(&message));
             (json["error"], json["message"]) = ("invalid_list".into(), message.into());
         }
-        let report = match file.zip(self.output.as_ref()) {
-            Some((file, path)) => {
-                let (path, table) = (
-                    path.to_string_lossy(),
-                    spreadsheet::write(COLUMNS, answers.iter().map(Answer::cells)),
-                );
-                file.save(table.as_bytes()).map_err(Failure::io(format!("write {path}")))?;
-                json["output"] = path.as_ref().into();
-                session.report(json, || format!("{summary}\nWrote {}.", plain(&path)))
+        let report = match file {
+            Some(file) => {
+                let saved =
+                    file.save(spreadsheet::write(COLUMNS, answers.iter().map(Answer::cells)))?;
+                json["output"] = saved.name.as_str().into();
+                session.report(json, || format!("{summary}\n{}", saved.sentence()))
             }
             None => {
                 json["results"] = if session.json { json!(answers) } else { json!(null) };

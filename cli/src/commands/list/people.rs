@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, path::Path};
 use consent_client::{spreadsheet, text_file};
 use x_consent::Address;
 
-use crate::{failure::Failure, output::Names};
+use crate::{failure::Failure, files, output::Names};
 
 const MAX_BYTES: u64 = 128 << 20;
 const MAX_ROWS: usize = 1_000_000;
@@ -21,12 +21,8 @@ pub(super) struct People {
 }
 
 pub(super) fn read(path: &Path, column: Option<&str>, names: &Names) -> Result<People, Failure> {
-    let text = if path == "-" {
-        text_file::read_ascii_from(std::io::stdin(), MAX_BYTES)
-    } else {
-        std::fs::File::open(path).and_then(|file| text_file::read_ascii_from(file, MAX_BYTES))
-    };
-    let rows = spreadsheet::read(&text.map_err(Failure::io(format!("read {}", path.display())))?);
+    let text = files::open(path).and_then(|source| text_file::read_ascii_from(source, MAX_BYTES));
+    let rows = spreadsheet::read(&text.map_err(files::unreadable(path))?);
     find(&rows, column, names)
         .map_err(|why| Failure::misuse("invalid_list", format!("{}: {why}", path.display())))
 }

@@ -1,11 +1,12 @@
 //! From the chain's answers to the facts that receipts state.
 
+use consent_client::wire;
 use consent_proto::v1 as pb;
 use consent_receipts::{Consent, signed};
 use serde_json::{Map, Value, json};
 use x_consent::{Address, Timestamp};
 
-use crate::{failure::Failure, output::wire_time, session::Session};
+use crate::{failure::Failure, session::Session};
 
 /// Receipts count in whole seconds. Rounding down means that none outlasts its consent.
 pub(in crate::commands) fn seconds(time: Timestamp) -> u64 {
@@ -13,7 +14,7 @@ pub(in crate::commands) fn seconds(time: Timestamp) -> u64 {
 }
 
 pub(in crate::commands) fn wire_seconds(time: Option<prost_types::Timestamp>) -> Option<u64> {
-    wire_time(time).map(seconds)
+    wire::time(time).map(seconds)
 }
 
 pub(super) fn to_wire(seconds: u64) -> prost_types::Timestamp {
@@ -61,7 +62,7 @@ impl Basis {
         let asked = pb::QueryConsentRequest { user_address: user.to_string(), scope_id };
         let terms =
             session.client.query(&asked, Some(answer.height)).await?.consent.unwrap_or_default();
-        let now = wire_time(answer.time).unwrap_or(Timestamp::EPOCH);
+        let now = wire::time(answer.time).unwrap_or(Timestamp::EPOCH);
         Ok(Self {
             user,
             height: answer.height,
@@ -123,7 +124,7 @@ pub(super) fn link(entry: pb::AuditEntry) -> signed::Entry {
     let claims = json!({
         "sequence": entry.sequence,
         "height": entry.height.to_string(),
-        "time": wire_time(entry.time),
+        "time": wire::time(entry.time),
         "actor": entry.actor,
         "action": entry.action,
         "details": details,

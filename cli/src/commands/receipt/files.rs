@@ -7,28 +7,28 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use consent_client::{OutputFile, text_file};
+use consent_client::text_file;
 use consent_receipts::{Receipt, limits::MAX_FILE_BYTES};
 use serde::de::DeserializeOwned;
 
-use crate::{commands::payload, failure::Failure, session::Session};
+use crate::{
+    failure::Failure,
+    files::{Destination, unreadable},
+    session::Session,
+};
 
 pub(super) type Fault = Box<dyn std::error::Error>;
 
 /// For keys, profiles, contexts and snapshots.
 const MAX_SIDE_FILE_BYTES: u64 = 1 << 20;
 
-fn reading(path: &Path) -> impl FnOnce(io::Error) -> Failure {
-    Failure::io(format!("read {}", path.display()))
-}
-
 /// A scenario's receipts go to a scratch folder, and not beside the scenario.
 fn receipt_path(session: &Session, path: &Path) -> PathBuf {
     session.scenario.as_ref().map_or(path.into(), |scenario| scenario.scratch.path().join(path))
 }
 
-pub(super) fn create(session: &Session, path: &Path) -> Result<OutputFile, Failure> {
-    payload::create(&receipt_path(session, path))
+pub(super) fn create(session: &Session, path: &Path) -> Result<Destination, Failure> {
+    Destination::create_at(path, &receipt_path(session, path))
 }
 
 /// Reads the bytes as they are, since one format forbids forms that the others allow.
@@ -36,10 +36,10 @@ pub(super) fn receipt(session: &Session, path: &Path) -> Result<Receipt, Failure
     let source: Box<dyn Read> = if path == "-" {
         Box::new(io::stdin())
     } else {
-        Box::new(File::open(receipt_path(session, path)).map_err(reading(path))?)
+        Box::new(File::open(receipt_path(session, path)).map_err(unreadable(path))?)
     };
     let mut bytes = Vec::new();
-    source.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(reading(path))?;
+    source.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(unreadable(path))?;
     Ok(consent_receipts::parse(&bytes)?)
 }
 
@@ -49,9 +49,9 @@ pub(super) fn side_file<T, E: Display>(
     path: &Path,
     parse: impl FnOnce(&[u8]) -> Result<T, E>,
 ) -> Result<T, Failure> {
-    let full = session.scenario.as_ref().map_or(path.into(), |scenario| scenario.dir.join(path));
+    let full = session.input_path(path);
     let text = zeroize::Zeroizing::new(
-        text_file::read(&full, MAX_SIDE_FILE_BYTES).map_err(reading(path))?,
+        text_file::read(&full, MAX_SIDE_FILE_BYTES).map_err(unreadable(path))?,
     );
     parse(text.as_bytes())
         .map_err(|why| Failure::misuse("invalid_file", format!("{}: {why}", path.display())))

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use consent_client::{Key, OutputFile};
+use consent_client::Key;
 use consent_proto::v1 as pb;
 use consent_receipts::{Consent, Issued, KeyType, Options, Profile, SigningKey, kantara};
 use rand_core::OsRng;
@@ -19,8 +19,9 @@ use super::{
 use crate::{
     commands::Outcome,
     failure::Failure,
+    files::Saved,
     flags::UserFlag,
-    output::{self, Report, plain},
+    output::{self, Report},
     session::{Sent, Session},
 };
 
@@ -106,7 +107,8 @@ impl Issue {
             &mut OsRng,
         )?;
         if self.offer {
-            return self.save_offer(session, file, &issued);
+            let file = file.ok_or_else(|| Failure::usage("--offer needs --output"))?;
+            return Ok(report_offer(session, &file.save(&issued.text)?, &issued));
         }
         if let (None, Some(head)) = (&supersedes, &issued.head) {
             supersedes = anchor::shorter_chain(session, head, &basis, account.address()).await?;
@@ -133,14 +135,11 @@ impl Issue {
         };
         // A receipt is handed out only once it is anchored.
         let sent = session.commit(&account, &message).await?;
-        if let Some((file, path)) = file.zip(self.output.as_ref()) {
-            let failed = |error| {
-                Failure::io(format!("write {}", path.display()))(error)
-                    .after(&sent.committed, "the receipt is anchored, but lost")
-            };
-            file.save(issued.text.as_bytes()).map_err(failed)?;
-        }
-        Ok(self.report(session, sent, &issued))
+        let saved = file.map(|file| file.save(&issued.text)).transpose();
+        let saved = saved.map_err(|failure| {
+            failure.after(&sent.committed, "the receipt is anchored, but lost")
+        })?;
+        Ok(report(session, sent, saved, &issued))
     }
 
     /// A limit that a format cannot carry must not be dropped in silence.
@@ -234,37 +233,28 @@ impl Issue {
             }
         })
     }
+}
 
-    fn save_offer(&self, session: &Session, file: Option<OutputFile>, issued: &Issued) -> Outcome {
-        let path = self.output.clone().unwrap_or_default().to_string_lossy().into_owned();
-        file.map(|file| file.save(issued.text.as_bytes()))
-            .transpose()
-            .map_err(Failure::io(format!("write {path}")))?;
-        let json = json!({ "receipt_id": issued.id, "digest": issued.digest, "format": issued.format, "output": path });
-        Ok(session.report(json, || {
-            format!("Wrote {}. It does not stand until the subject accepts it.", plain(&path))
-        }))
-    }
+fn report_offer(session: &Session, saved: &Saved, issued: &Issued) -> Report {
+    let json = json!({ "receipt_id": issued.id, "digest": issued.digest, "format": issued.format, "output": saved.name });
+    session.report(json, || {
+        format!("{} It does not stand until the subject accepts it.", saved.sentence())
+    })
+}
 
-    fn report(
-        &self,
-        session: &Session,
-        Sent { mut json, text, .. }: Sent,
-        issued: &Issued,
-    ) -> Report {
-        (json["receipt_id"], json["digest"], json["format"]) =
-            (json!(issued.id), json!(issued.digest), json!(issued.format));
-        if let Some(path) = self.output.as_ref().map(|path| path.to_string_lossy()) {
-            json["output"] = path.as_ref().into();
-            return session
-                .report(json, || format!("{}\nWrote {}.", text.trim_end(), plain(&path)));
-        }
-        json["receipt"] = issued.text.as_str().into();
-        session.report(json, || {
-            output::note(text.trim_end());
-            issued.text.lines().map(|line| output::json_text(line) + "\n").collect()
-        })
+fn report(session: &Session, sent: Sent, saved: Option<Saved>, issued: &Issued) -> Report {
+    let Sent { mut json, text, .. } = sent;
+    (json["receipt_id"], json["digest"], json["format"]) =
+        (json!(issued.id), json!(issued.digest), json!(issued.format));
+    if let Some(saved) = saved {
+        json["output"] = saved.name.as_str().into();
+        return session.report(json, || format!("{}\n{}", text.trim_end(), saved.sentence()));
     }
+    json["receipt"] = issued.text.as_str().into();
+    session.report(json, || {
+        output::note(text.trim_end());
+        output::json_lines(&issued.text)
+    })
 }
 
 /// A provider's receipt speaks of its own grant. No receipt outlasts the grant that it stands on.

@@ -122,13 +122,8 @@ impl Keys {
                 pem.lines().map(|line| plain(line) + "\n").collect()
             }));
         };
-        let shown = path.to_string_lossy();
-        files::create(session, path)?
-            .save(pem.as_bytes())
-            .map_err(Failure::io(format!("write {shown}")))?;
-        Ok(session.report(json!({ "bundle": pem, "output": shown }), || {
-            format!("Wrote {}.", plain(&shown))
-        }))
+        let saved = files::create(session, path)?.save(&pem)?;
+        Ok(session.report(json!({ "bundle": pem, "output": saved.name }), || saved.sentence()))
     }
 
     async fn current(&self, session: &Session) -> Result<Vec<TrustedKey>, Failure> {

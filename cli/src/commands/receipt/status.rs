@@ -1,5 +1,6 @@
 //! `receipt status`, `list` and `revoke`.
 
+use consent_client::wire;
 use consent_proto::v1 as pb;
 use serde_json::json;
 use x_consent::Timestamp;
@@ -9,7 +10,7 @@ use crate::{
     commands::Outcome,
     failure::Failure,
     flags::{HeightFlag, UserFlag},
-    output::{self, moment, wire_time},
+    output::{self, moment},
     session::Session,
 };
 
@@ -49,14 +50,14 @@ pub(crate) struct Status {
 impl Status {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let answer = self.named.look_up(session, self.at).await?;
-        let (receipt, time) = (answer.receipt.unwrap_or_default(), wire_time(answer.time));
+        let (receipt, time) = (answer.receipt.unwrap_or_default(), wire::time(answer.time));
         let mut json = output::proto_json(&receipt)?;
         (json["height"], json["time"]) = (json!(answer.height), json!(time));
         // A forecast must not pass for a reading that is fresh at that time.
         json["read_at"] = json!(time.filter(|_| self.at.is_none()));
 
         let names = session.names_for_text().await?;
-        let when = |time| wire_time(time).map(moment).unwrap_or_default();
+        let when = |time| wire::time(time).map(moment).unwrap_or_default();
         let rows = [
             ("Status", receipt.status.clone()),
             ("Denied for now", receipt.denial_message.clone()),
@@ -100,7 +101,7 @@ impl List {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let mut receipts =
             session.client.receipts(self.user.resolve(session).await?, self.block.height).await?;
-        receipts.sort_by_key(|receipt| wire_time(receipt.anchored_at));
+        receipts.sort_by_key(|receipt| wire::time(receipt.anchored_at));
         let json: Vec<_> = receipts.iter().map(output::proto_json).collect::<Result<_, _>>()?;
         let row = |r: pb::Receipt| {
             let uses = uses(&r);

@@ -8,7 +8,8 @@ use std::{
 use consent_client::{Attested, Trust};
 use serde_json::{Value, json};
 
-use crate::{failure::Failure, output, session::Session};
+use super::Session;
+use crate::{failure::Failure, output};
 
 const DEVNET_WARNING: &str =
     "This is a devnet: its validator's key is public, so anyone could have forged this proof.";

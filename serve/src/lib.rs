@@ -1,0 +1,11 @@
+//! HTTP on a socket, within limits, for the node, the vault, the indexer and the dashboard.
+
+mod accept;
+mod bind;
+mod stall;
+
+pub use accept::{Limits, serve};
+pub use bind::{BindError, bind};
+
+/// The content type of a page of metrics.
+pub const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
