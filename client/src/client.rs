@@ -90,10 +90,12 @@ impl Client {
 
     /// The newest block.
     pub async fn tip(&self) -> Result<Tip, Error> {
-        let sync = self.answer(self.rpc.status().await)?.sync_info;
-        let time = Timestamp::from_unix_nanos(sync.latest_block_time.unix_timestamp_nanos());
-        let (height, hash) = (sync.latest_block_height.value(), digest(sync.latest_block_hash));
-        Ok(Tip { height, time: time.map_err(Error::bad_answer)?, hash })
+        let header = self.header(self.executed_height().await?).await?;
+        Ok(Tip {
+            height: header.height.value(),
+            time: time_of(&header)?,
+            hash: digest(header.hash()),
+        })
     }
 
     /// The hash of the block at `height`, if the node has one.
@@ -144,7 +146,12 @@ impl Client {
     /// The lowest and the highest height that the node has.
     pub async fn heights(&self) -> Result<std::ops::RangeInclusive<u64>, Error> {
         let sync = self.answer(self.rpc.status().await)?.sync_info;
-        Ok(sync.earliest_block_height.value()..=sync.latest_block_height.value())
+        Ok(sync.earliest_block_height.value()..=self.executed_height().await?)
+    }
+
+    /// CometBFT's `status` names a block before it is executed, when it has no state or results yet.
+    async fn executed_height(&self) -> Result<u64, Error> {
+        Ok(self.answer(self.rpc.abci_info().await)?.last_block_height.value())
     }
 
     /// The height of the last block at or before `time`, if the node has one.

@@ -25,6 +25,7 @@ mod keyring;
 mod lists;
 mod output_file;
 mod proof;
+mod raw;
 pub mod spreadsheet;
 mod submit;
 pub mod text_file;

@@ -44,6 +44,15 @@ impl Client {
         self.all_pages(height, request, |page| (page.templates, page.pagination)).await
     }
 
+    /// The listed signers, or `None` on a chain that admits everyone.
+    pub async fn listed_signers(&self, height: Option<u64>) -> Result<Option<Vec<String>>, Error> {
+        let request = |pagination| pb::QuerySignersRequest { pagination };
+        if !self.query(&request(None), height).await?.listed_only {
+            return Ok(None);
+        }
+        self.all_pages(height, request, |page| (page.addresses, page.pagination)).await.map(Some)
+    }
+
     /// The pending requests to a subject, from a provider, or both.
     pub async fn requests(
         &self,

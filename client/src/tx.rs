@@ -40,20 +40,25 @@ impl Tx {
 
     /// The bytes to broadcast: a `TxRaw`, signed in `SIGN_MODE_DIRECT`.
     pub fn sign(&self, key: &Key, chain_id: &str, sequence: u64) -> Vec<u8> {
+        key.sign_direct(self.sign_doc(&key.public_key(), chain_id, sequence))
+    }
+
+    /// What the holder of `public_key` must sign, for a key that is kept elsewhere.
+    pub fn sign_doc(&self, public_key: &[u8; 33], chain_id: &str, sequence: u64) -> SignDoc {
         let direct = mode_info::Single { mode: SignMode::Direct.into() };
         let signer = SignerInfo {
-            public_key: Some(pack(&PubKey { key: key.public_key().to_vec() })),
+            public_key: Some(pack(&PubKey { key: public_key.to_vec() })),
             mode_info: Some(ModeInfo { sum: Some(mode_info::Sum::Single(direct)) }),
             sequence,
         };
         let fee = Some(Fee { gas_limit: self.gas_limit, ..Default::default() });
         let auth_info = AuthInfo { signer_infos: vec![signer], fee, ..Default::default() };
-        key.sign_direct(SignDoc {
+        SignDoc {
             body_bytes: self.body.encode_to_vec(),
             auth_info_bytes: auth_info.encode_to_vec(),
             chain_id: chain_id.to_owned(),
             account_number: 0,
-        })
+        }
     }
 }
 

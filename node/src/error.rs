@@ -19,7 +19,13 @@ pub enum Error {
     Locked(PathBuf),
     #[error("{what} has version {found}, and this release knows only up to {known}; upgrade it")]
     Newer { what: String, found: u64, known: u64 },
-    #[error("there is no chain in {0}; `consentd devnet` creates one")]
+    #[error(
+        "application version {version} starts at height {height}, and this release does not have it; start one that does"
+    )]
+    UpgradeNeeded { version: u64, height: u64 },
+    #[error(
+        "there is no chain in {0}; `consentd devnet` creates one, and `consentd init` prepares a network's"
+    )]
     NoChain(PathBuf),
     #[error("{0} was not made by consentd; choose another --home")]
     ForeignDirectory(PathBuf),
@@ -53,6 +59,7 @@ impl Error {
             Self::Genesis(_) => "invalid_genesis",
             Self::Locked(_) => "home_locked",
             Self::Newer { .. } => "newer_format",
+            Self::UpgradeNeeded { .. } => "upgrade_needed",
             Self::NoChain(_) => "no_chain",
             Self::ForeignDirectory(_) => "foreign_directory",
             Self::Conflict(_) => "flag_conflict",

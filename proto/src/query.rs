@@ -43,6 +43,8 @@ queries! {
     Receipts(QueryReceiptsRequest) -> QueryReceiptsResponse;
     CheckMany(QueryCheckManyRequest) -> QueryCheckManyResponse;
     Backlog(QueryBacklogRequest) -> QueryBacklogResponse;
+    Signers(QuerySignersRequest) -> QuerySignersResponse;
+    Upgrade(QueryUpgradeRequest) -> QueryUpgradeResponse;
 }
 
 impl QueryRequest for v1::NodeVaultRequest {

@@ -46,11 +46,13 @@ sdk_codes! {
     TooManySignatures = 14, "too_many_signatures", "maximum number of signatures exceeded";
     NoSignatures = 15, "no_signatures", "no signatures supplied";
     InvalidRequest = 18, "invalid_request", "invalid request";
+    MempoolIsFull = 20, "mempool_full", "mempool is full";
     TxTooLarge = 21, "tx_too_large", "tx too large";
     InvalidHeight = 26, "invalid_height", "invalid height";
     TxTimeoutHeight = 30, "tx_timeout_height", "tx timeout height";
     UnknownExtensionOptions = 31, "unknown_extension", "unknown extension options";
     WrongSequence = 32, "wrong_sequence", "incorrect account sequence";
+    StaleNode = 36, "stale_node", "conflict";
     InvalidGasLimit = 41, "invalid_gas_limit", "invalid gas limit";
 }
 

@@ -98,9 +98,22 @@ need_browser() {
 
 # shellcheck source=scripts/lib/rocksdb.sh
 . "$ROOT/scripts/lib/rocksdb.sh"
+# shellcheck source=scripts/lib/go.sh
+. "$ROOT/scripts/lib/go.sh"
 
 prepare_build() {
   need_rust
   need_compilers
   use_cached_rocksdb
+}
+
+# use_binaries [DIR]: puts consentd and consent first on PATH. With no DIR it builds them.
+use_binaries() {
+  local bin=${1:-$TARGET/debug}
+  if [ -z "${1:-}" ]; then
+    prepare_build
+    say "Building consentd and consent"
+    (cd "$ROOT" && cargo build --locked --workspace --bins)
+  fi
+  PATH=$(cd "$bin" && pwd):$PATH
 }

@@ -1,11 +1,6 @@
 //! A running indexer, and how tests read it.
 
-use std::{
-    io::{Read, Write},
-    net::TcpStream,
-};
-
-use consent_tests::{Devnet, Running, eventually};
+use consent_tests::{Devnet, Running, eventually, http_text};
 use serde_json::Value;
 
 pub(crate) struct Indexer {
@@ -23,12 +18,7 @@ impl Indexer {
     }
 
     pub(crate) fn get(&self, path: &str) -> (u16, String) {
-        let mut stream = TcpStream::connect(&self.address).unwrap();
-        stream.write_all(format!("GET {path} HTTP/1.0\r\n\r\n").as_bytes()).unwrap();
-        let mut answer = String::new();
-        stream.read_to_string(&mut answer).unwrap();
-        let (head, body) = answer.split_once("\r\n\r\n").unwrap();
-        (head[9..12].parse().unwrap(), body.to_owned())
+        http_text(&self.address, &format!("GET {path}"), "").unwrap()
     }
 
     #[track_caller]

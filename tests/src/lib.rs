@@ -4,6 +4,7 @@
 
 pub mod messages;
 mod process;
+mod sockets;
 
 use std::{
     env, fs,
@@ -14,6 +15,7 @@ use std::{
 };
 
 pub use process::{Devnet, Output, Running, binary, run};
+pub use sockets::{free_ports, http, http_text};
 
 /// The root of the repository.
 pub fn root() -> &'static Path {

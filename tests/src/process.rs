@@ -70,6 +70,7 @@ pub fn run(command: &mut Command, line: &str) -> Output {
 pub struct Running {
     child: Child,
     logs: TempDir,
+    is_gentle: bool,
 }
 
 impl Running {
@@ -83,11 +84,27 @@ impl Running {
             .stderr(stderr)
             .spawn()
             .unwrap();
-        Self { child, logs }
+        Self { child, logs, is_gentle: false }
     }
 
     pub fn stderr(&self) -> String {
         fs::read_to_string(self.logs.path().join("stderr")).unwrap()
+    }
+
+    /// For a script, which must have the chance to stop what it started.
+    pub fn stopped_gently(mut self) -> Self {
+        self.is_gentle = true;
+        self
+    }
+
+    /// The end of stdout, and of stderr.
+    pub fn last_lines(&self, count: usize) -> String {
+        let end = |name| {
+            let text = fs::read_to_string(self.logs.path().join(name)).unwrap();
+            let lines: Vec<_> = text.split_inclusive('\n').collect();
+            lines[lines.len().saturating_sub(count)..].concat()
+        };
+        ["stdout", "stderr"].map(end).concat()
     }
 
     /// Waits for `count` whole lines of JSON, and returns all that there are.
@@ -123,6 +140,9 @@ impl Running {
 
 impl Drop for Running {
     fn drop(&mut self) {
+        if self.is_gentle && self.child.try_wait().unwrap().is_none() {
+            self.terminate();
+        }
         self.kill();
     }
 }

@@ -52,11 +52,14 @@ pub struct AuditHead {
 impl AuditHead {
     /// Whether `entries` are `user`'s whole trail up to this head, unaltered and in order.
     pub fn commits_to(self, user: Address, entries: &[AuditEntry]) -> bool {
-        let replayed = entries.iter().try_fold(Self::default(), |head, entry| {
-            let follows = entry.sequence == head.count + 1 && entry.previous_hash == head.hash;
-            follows.then(|| Self::at(user, entry))
-        });
-        replayed == Some(self)
+        entries.iter().try_fold(Self::default(), |head, entry| head.extended(user, entry))
+            == Some(self)
+    }
+
+    /// The head after `entry`, if that is the one that comes next.
+    pub(crate) fn extended(self, user: Address, entry: &AuditEntry) -> Option<Self> {
+        let follows = entry.sequence == self.count + 1 && entry.previous_hash == self.hash;
+        follows.then(|| Self::at(user, entry))
     }
 
     pub(crate) fn at(user: Address, entry: &AuditEntry) -> Self {

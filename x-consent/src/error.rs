@@ -110,6 +110,8 @@ pub enum Error {
     ReceiptSpent(u64),
     #[error("the receipt was written from version {seen} of the wallet, which is now at {current}")]
     TermsChanged { seen: u64, current: u64 },
+    #[error("this chain admits only signers whom its authority has listed, and {0} is not one")]
+    SignerNotListed(Address),
 }
 
 impl From<prost::DecodeError> for Error {
@@ -205,6 +207,7 @@ error_codes! {
     ReceiptNotActive = 45, "receipt_not_active", ReceiptNotActive(_),
     ReceiptSpent = 46, "receipt_spent", ReceiptSpent(_),
     TermsChanged = 47, "terms_changed", TermsChanged { .. },
+    SignerNotListed = 48, "signer_not_listed", SignerNotListed(_),
 }
 
 /// Refuses a count that is past its limit.

@@ -61,6 +61,10 @@ impl Event {
         "ReceiptAnchored",
         "ReceiptRedeemed",
         "ReceiptRevoked",
+        "SignerListed",
+        "SignerUnlisted",
+        "UpgradeScheduled",
+        "UpgradeCancelled",
     ];
 
     /// An event with no attributes.

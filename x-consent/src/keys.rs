@@ -17,6 +17,9 @@
 //! | `0x1b` name | template |
 //! | `0x1c` address, receipt id | a receipt's anchor |
 //! | `0x1d` address, serial | how a consent that has receipts ended |
+//! | `0x1e` | present if only listed signers are admitted |
+//! | `0x1f` address | a listed signer |
+//! | `0x20` | the planned upgrade |
 //! | `0x80` time, address | the expiry queue: the wallet that wakes then |
 //! | `0x81` address, sequence | audit entry |
 //! | `0x82` key id | ciphertext, until it is condemned |
@@ -34,6 +37,7 @@
 
 use crate::{
     Address, AuditEntry, KeyId, KeyRecord, Params, Roles, ScopeId, Timestamp, Wallet,
+    keeper::Upgrade,
     provider::Provider,
     receipt::{Anchor, Ending},
     record::Key,
@@ -57,7 +61,10 @@ const LAST_REQUEST: u8 = 0x1a;
 const TEMPLATE: u8 = 0x1b;
 const ANCHOR: u8 = 0x1c;
 const ENDING: u8 = 0x1d;
-const FIRST_DERIVED: u8 = 0x80;
+const LISTED_ONLY: u8 = 0x1e;
+const SIGNER: u8 = 0x1f;
+const UPGRADE: u8 = 0x20;
+pub(crate) const FIRST_DERIVED: u8 = 0x80;
 const WAKE: u8 = 0x80;
 const AUDIT: u8 = 0x81;
 const CIPHERTEXT: u8 = 0x82;
@@ -250,4 +257,20 @@ pub(crate) fn ending(user: Address, serial: u64) -> Key<Ending> {
 
 pub(crate) fn endings() -> Key<Ending> {
     Key::new(ENDING, &[])
+}
+
+pub(crate) fn listed_only() -> Key<()> {
+    Key::new(LISTED_ONLY, &[])
+}
+
+pub(crate) fn signer(address: Address) -> Key<Address> {
+    Key::new(SIGNER, &[address.as_bytes()])
+}
+
+pub(crate) fn signers() -> Key<Address> {
+    Key::new(SIGNER, &[])
+}
+
+pub(crate) fn upgrade() -> Key<Upgrade> {
+    Key::new(UPGRADE, &[])
 }

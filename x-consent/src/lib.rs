@@ -90,6 +90,7 @@
 
 mod audit;
 mod deadline;
+mod derived;
 mod error;
 mod event;
 mod gate;

@@ -53,3 +53,5 @@ pub const PAGE_BYTES: usize = 1 << 20;
 pub const CHECKS_AT_ONCE: usize = 1_000;
 /// Where the `Backlog` query stops counting a queue.
 pub const BACKLOG_COUNT: usize = 100_000;
+/// The most addresses that one message lists or unlists.
+pub const SIGNERS_AT_ONCE: usize = 1_000;

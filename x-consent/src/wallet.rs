@@ -6,10 +6,10 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, AuditHead, Error, KeyId, ScopeId, Timestamp,
+    Address, AuditHead, Error, KeyId, ScopeId, StoreError, StoreWrite, Timestamp,
     deadline::Deadline,
     error::at_most,
-    limits,
+    keys, limits,
     payload::Payload,
     scope::Scope,
     types::{Condition, Purpose, Restrictions},
@@ -165,6 +165,13 @@ impl Wallet {
     /// The consents that are recorded as active, whatever the time.
     pub(crate) fn unended(&self) -> impl Iterator<Item = (&ScopeId, &Consent)> {
         self.consents.iter().filter(|(_, consent)| consent.status == Status::Active)
+    }
+
+    /// Writes the wallet's place in the expiry queue, and among those who consent to each scope.
+    pub(crate) fn save_indexes(&self, store: &mut impl StoreWrite) -> Result<(), StoreError> {
+        let consenting = self.unended().map(|(scope, _)| keys::consenting(scope, self.user));
+        let wake = self.wake_at.map(|at| keys::wake(at, self.user));
+        consenting.chain(wake).try_for_each(|key| key.save(store, &self.user))
     }
 
     /// Bounds the record's size, and so the gas of a withdrawal.

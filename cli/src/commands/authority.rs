@@ -3,7 +3,7 @@
 use consent_proto::v1 as pb;
 use x_consent::{Digest, Period};
 
-use super::{Outcome, commands, notices};
+use super::{Outcome, commands, host, notices};
 use crate::{failure::Failure, session::Session};
 
 commands!(AuthorityCommand {
@@ -25,6 +25,10 @@ commands!(AuthorityCommand {
     Template(Template) = "authority template kyc --from authority --scope veid.basic --scope veid.document --purpose KYC",
     /// Change parameters. Records keep the deadlines that they have
     Params(Params) = "authority params --from authority --dormant-period 180d",
+    /// Show who may sign or, on a chain that admits only listed signers, change that
+    Signers(host::Signers) = "authority signers --from authority --add alice --add bank",
+    /// Show, plan or cancel a change of application version
+    Upgrade(host::Upgrade) = "authority upgrade --from authority --to-version 2 --at-height 50000",
 });
 
 #[derive(Debug, clap::Args)]

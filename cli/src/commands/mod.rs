@@ -12,6 +12,7 @@ mod events;
 mod export;
 mod gate;
 mod history;
+mod host;
 mod indexer;
 mod keys;
 mod list;

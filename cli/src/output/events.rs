@@ -84,6 +84,12 @@ fn template(kind: &str) -> Option<[&'static str; 2]> {
         }
         "ProviderSuspended" => ["{provider_address} is suspended", "|: {reason}"],
         "ProviderReinstated" => ["{provider_address} is reinstated", "|: {reason}"],
+        "SignerListed" => ["{signer_address} may sign", ""],
+        "SignerUnlisted" => ["{signer_address} may now only withdraw", ""],
+        "UpgradeScheduled" => ["application version {version} starts at height {height}", ""],
+        "UpgradeCancelled" => {
+            ["application version {version} will not start at height {height}", ""]
+        }
         _ => return None,
     })
 }

@@ -1,5 +1,6 @@
 //! The rows that say how things stand: access, expiries, requests and erasures.
 
+use consent_client::wire::time;
 use consent_proto::v1 as pb;
 use rusqlite::{Connection, Result, params};
 use serde_json::{Value, json};
@@ -151,8 +152,4 @@ fn insert(db: &Connection, table: &str, position: &str, keys: Keys, rest: Value)
     let row = params![position, subject, scope, provider, state, sortable(time), item.to_string()];
     let sql = format!("REPLACE INTO {table} VALUES (?, ?, ?, ?, ?, ?, ?)");
     db.prepare_cached(&sql)?.execute(row).map(drop)
-}
-
-fn time(wire: Option<prost_types::Timestamp>) -> Option<Timestamp> {
-    wire?.try_into().ok()
 }

@@ -32,6 +32,7 @@ impl Context {
         store: &mut impl StoreWrite,
         meter: &Meter,
         tx: &Tx,
+        mode: Mode,
     ) -> Result<(), Failure> {
         let height = self.block.height;
         if tx.timeout_height != 0 && height > tx.timeout_height {
@@ -43,14 +44,14 @@ impl Context {
             let account = keys::account(address).load(store)?;
             let expected = account.as_ref().map_or(0, |account| account.sequence);
             // A simulation sees committed state, so its sender may be ahead by what is pending.
-            let in_turn = got == expected || (self.mode == Mode::Simulate && got > expected);
+            let in_turn = got == expected || (mode == Mode::Simulate && got > expected);
             let Some(sequence) = got.checked_add(1).filter(|_| in_turn) else {
                 let detail = format!("account sequence mismatch, expected {expected}, got {got}");
                 return refuse(SdkCode::WrongSequence, detail);
             };
             let public_key = match signer.public_key.or(account.map(|account| account.public_key)) {
                 Some(key) => key,
-                None if self.mode == Mode::Simulate => [0; 33],
+                None if mode == Mode::Simulate => [0; 33],
                 None => {
                     return refuse(
                         SdkCode::InvalidPubKey,
@@ -59,7 +60,7 @@ impl Context {
                 }
             };
             meter.charge(gas::PER_SIGNATURE, "signature")?;
-            if matches!(self.mode, Mode::Check | Mode::Execute) {
+            if matches!(mode, Mode::Check | Mode::Execute) {
                 self.verify(tx, signer, &public_key)?;
             }
             keys::account(address).save(store, &Account { public_key, sequence })?;
@@ -75,13 +76,7 @@ impl Context {
                 format!("{mode} is not supported; use SIGN_MODE_DIRECT"),
             );
         }
-        let doc = SignDoc {
-            body_bytes: tx.body_bytes.clone(),
-            auth_info_bytes: tx.auth_info_bytes.clone(),
-            chain_id: self.chain_id.clone(),
-            account_number: 0,
-        };
-        match verify_signature(public_key, &doc.encode_to_vec(), &signer.signature) {
+        match tx.verdict(signer, public_key, &self.chain_id) {
             Ok(()) => Ok(()),
             Err(why) => refuse(
                 SdkCode::Unauthorized,
@@ -91,6 +86,29 @@ impl Context {
                 ),
             ),
         }
+    }
+}
+
+impl Tx {
+    pub(super) fn verify_ahead(&self, chain_id: &str) {
+        for signer in self.signers.iter().filter(|signer| signer.mode == SignMode::Direct) {
+            // Authentication stops at the first bad signature, so this does.
+            if signer.public_key.is_none_or(|key| self.verdict(signer, &key, chain_id).is_err()) {
+                return;
+            }
+        }
+    }
+
+    fn verdict(&self, signer: &Signer, key: &[u8; 33], chain_id: &str) -> Result<(), &'static str> {
+        *signer.verdict.get_or_init(|| {
+            let doc = SignDoc {
+                body_bytes: self.body_bytes.clone(),
+                auth_info_bytes: self.auth_info_bytes.clone(),
+                chain_id: chain_id.into(),
+                account_number: 0,
+            };
+            verify_signature(key, &doc.encode_to_vec(), &signer.signature)
+        })
     }
 }
 

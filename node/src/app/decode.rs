@@ -1,5 +1,7 @@
 //! From bytes to a transaction that is well formed. Nothing here reads the state.
 
+use std::sync::OnceLock;
+
 use consent_proto::SdkCode;
 use cosmos_sdk_proto::{
     Any,
@@ -15,7 +17,7 @@ use prost::Message;
 use x_consent::{Address, Msg};
 
 use super::{
-    failure::{Failure, refuse},
+    failure::{Refusal, refuse},
     limits, unknown_fields,
 };
 
@@ -39,10 +41,12 @@ pub(super) struct Signer {
     pub sequence: u64,
     pub mode: SignMode,
     pub signature: Vec<u8>,
+    /// An address has one key, so the verdict holds in every state.
+    pub verdict: OnceLock<Result<(), &'static str>>,
 }
 
 impl Tx {
-    pub(super) fn decode(bytes: &[u8]) -> Result<Self, Failure> {
+    pub(super) fn decode(bytes: &[u8]) -> Result<Self, Refusal> {
         within(SdkCode::TxTooLarge, "bytes", bytes.len(), limits::TX_BYTES)?;
         let raw = TxRaw::decode(bytes)?;
         // No signature covers the envelope, so a second encoding would be a second hash.
@@ -72,8 +76,13 @@ impl Tx {
         })
     }
 
+    /// Decoding has made sure that there is one.
+    pub(super) fn first_signer(&self) -> Address {
+        self.signers.first().map_or(Address::from_bytes([0; 20]), |signer| signer.address)
+    }
+
     /// There is no token, so that withdrawing consent can never cost anything.
-    pub(super) fn check_fee(&self) -> Result<(), Failure> {
+    pub(super) fn check_fee(&self) -> Result<(), Refusal> {
         let Fee { amount, gas_limit, payer, granter } = &self.fee;
         if amount.iter().any(|coin| coin.amount.bytes().any(|digit| digit != b'0')) {
             return refuse(
@@ -81,8 +90,7 @@ impl Tx {
                 "this chain has no token; the fee must be empty or zero",
             );
         }
-        let first_signer = self.signers.first().map(|signer| signer.address);
-        if !granter.is_empty() || (!payer.is_empty() && payer.parse().ok() != first_signer) {
+        if !granter.is_empty() || (!payer.is_empty() && payer.parse() != Ok(self.first_signer())) {
             return refuse(SdkCode::InvalidRequest, "this chain has no fee payers or granters");
         }
         if *gas_limit > limits::TX_GAS {
@@ -93,20 +101,20 @@ impl Tx {
     }
 }
 
-fn within(code: SdkCode, what: &str, size: usize, limit: usize) -> Result<(), Failure> {
+fn within(code: SdkCode, what: &str, size: usize, limit: usize) -> Result<(), Refusal> {
     if size > limit {
         return refuse(code, format!("the transaction has {size} {what}; the limit is {limit}"));
     }
     Ok(())
 }
 
-fn messages(packed: Vec<Any>) -> Result<Vec<(String, Msg)>, Failure> {
+fn messages(packed: Vec<Any>) -> Result<Vec<(String, Msg)>, Refusal> {
     if packed.is_empty() {
         return refuse(SdkCode::InvalidRequest, "must contain at least one message");
     }
     within(SdkCode::InvalidRequest, "messages", packed.len(), limits::MESSAGES)?;
     let decode = |Any { type_url, value }| {
-        let message = Msg::decode(&type_url, &value)?;
+        let message = Msg::decode(&type_url, &value).map_err(Refusal::module)?;
         Ok((type_url, message))
     };
     packed.into_iter().map(decode).collect()
@@ -116,7 +124,7 @@ fn signers(
     messages: &[(String, Msg)],
     infos: Vec<SignerInfo>,
     signatures: Vec<Vec<u8>>,
-) -> Result<Vec<Signer>, Failure> {
+) -> Result<Vec<Signer>, Refusal> {
     let mut addresses = Vec::new();
     for (_, message) in messages {
         if !addresses.contains(&message.signer()) {
@@ -142,12 +150,19 @@ fn signers(
             _ => SignMode::Unspecified,
         };
         let public_key = info.public_key.map(|key| public_key(&key, address)).transpose()?;
-        Ok(Signer { address, public_key, sequence: info.sequence, mode, signature })
+        Ok(Signer {
+            address,
+            public_key,
+            sequence: info.sequence,
+            mode,
+            signature,
+            verdict: OnceLock::new(),
+        })
     };
     addresses.into_iter().zip(infos).zip(signatures).map(signer).collect()
 }
 
-fn public_key(packed: &Any, signer: Address) -> Result<[u8; 33], Failure> {
+fn public_key(packed: &Any, signer: Address) -> Result<[u8; 33], Refusal> {
     if packed.type_url != PUBLIC_KEY_TYPE {
         let detail = format!("{:?} is not supported; use {PUBLIC_KEY_TYPE}", packed.type_url);
         return refuse(SdkCode::InvalidPubKey, detail);

@@ -8,6 +8,7 @@ use tendermint::abci::{self, types::ExecTxResult};
 use x_consent::{Block, Event, Keeper, StoreError, StoreRead};
 
 use super::{
+    Screened,
     authenticate::Mode,
     decode::Tx,
     failure::{Failure, Refusal},
@@ -19,31 +20,29 @@ use crate::state::Overlay;
 /// What a signature and a fee add to a transaction that was simulated without them.
 const UNSIGNED_BYTES: usize = 128;
 
-/// The block in which transactions run, and how far they run.
+/// The block in which transactions run.
 pub(super) struct Context {
     pub chain_id: String,
     pub block: Block,
-    pub mode: Mode,
+    listed_only: bool,
 }
 
 impl Context {
-    pub(super) fn new(
-        store: &impl StoreRead,
-        block: Block,
-        mode: Mode,
-    ) -> Result<Self, StoreError> {
-        Ok(Self { chain_id: keys::chain().require(store)?.chain_id, block, mode })
+    pub(super) fn new(store: &impl StoreRead, block: Block) -> Result<Self, x_consent::Error> {
+        let listed_only = Keeper::new(store).admits_listed_only()?;
+        Ok(Self { chain_id: keys::chain().require(store)?.chain_id, block, listed_only })
     }
 
     /// A refused transaction is a result. Only a failing store is an error.
     pub(super) fn run<S: StoreRead>(
         &self,
         store: &mut Overlay<S>,
-        bytes: &[u8],
+        tx: &Screened,
+        mode: Mode,
     ) -> Result<ExecTxResult, StoreError> {
         let mut meter = Meter::new(0);
         let mut result = ExecTxResult::default();
-        let refusal = match self.attempt(store, bytes, &mut meter, &mut result) {
+        let refusal = match self.attempt(store, tx, mode, &mut meter, &mut result) {
             Ok(()) => None,
             Err(Failure::Refused(refusal)) => Some(refusal),
             Err(Failure::Store(StoreError::OutOfGas)) => {
@@ -61,12 +60,13 @@ impl Context {
     fn attempt<S: StoreRead>(
         &self,
         store: &mut Overlay<S>,
-        bytes: &[u8],
+        Screened { bytes, tx }: &Screened,
+        mode: Mode,
         meter: &mut Meter,
         result: &mut ExecTxResult,
     ) -> Result<(), Failure> {
-        let tx = Tx::decode(bytes)?;
-        let size = if self.mode == Mode::Simulate {
+        let tx = tx.as_deref().map_err(Refusal::clone)?;
+        let size = if mode == Mode::Simulate {
             meter.limit = limits::TX_GAS;
             bytes.len() + UNSIGNED_BYTES * tx.signers.len()
         } else {
@@ -76,15 +76,22 @@ impl Context {
         };
         meter.charge(gas::PER_TX_BYTE * size as u64, "txSize")?;
 
-        atomically(store, meter, |store| self.authenticate(store, meter, &tx))?;
-        if matches!(self.mode, Mode::Check | Mode::Recheck) {
+        atomically(store, meter, |store| {
+            self.authenticate(store, meter, tx, mode)?;
+            let (keeper, mut messages) = (Keeper::new(store), tx.messages.iter());
+            if self.listed_only {
+                messages.try_for_each(|(_, message)| keeper.require_listed(self.block, message))?;
+            }
+            Ok(())
+        })?;
+        if matches!(mode, Mode::Check | Mode::Recheck) {
             return Ok(());
         }
-        result.events.extend(signer_events(&tx).into_iter().map(to_abci));
+        result.events.extend(signer_events(tx).into_iter().map(to_abci));
 
-        let events = atomically(store, meter, |store| self.run_messages(Keeper::new(store), &tx))?;
+        let events = atomically(store, meter, |store| self.run_messages(Keeper::new(store), tx))?;
         result.events.extend(events.into_iter().map(to_abci));
-        result.data = responses(&tx).encode_to_vec().into();
+        result.data = responses(tx).encode_to_vec().into();
         Ok(())
     }
 
@@ -120,14 +127,14 @@ fn atomically<S: StoreRead, T>(
 ) -> Result<T, Failure> {
     let mut branch = Metered(Overlay::new(&*store), meter);
     let value = step(&mut branch)?;
-    let writes = branch.0.into_writes();
+    let writes = branch.0.into_parts().1;
     store.absorb(writes);
     Ok(value)
 }
 
 /// The `tx` events of the SDK's ante handler, which indexers look for.
 fn signer_events(tx: &Tx) -> Vec<Event> {
-    let payer = tx.signers.first().map(|signer| signer.address.to_string()).unwrap_or_default();
+    let payer = tx.first_signer();
     let mut events = vec![Event::new("tx").with("fee", "").with("fee_payer", payer)];
     for signer in &tx.signers {
         events.push(

@@ -19,6 +19,11 @@ impl Refusal {
         Self::new(SdkCode::CODESPACE, code as u32, detail, code.description())
     }
 
+    pub(super) fn module(error: x_consent::Error) -> Self {
+        let code = error.code();
+        Self::new(x_consent::CODESPACE, code as u32, error, code.name())
+    }
+
     fn new(codespace: &str, code: u32, detail: impl Display, description: &str) -> Self {
         let detail: String = detail.to_string().chars().take(MAX_DETAIL_CHARS).collect();
         Self { codespace: codespace.into(), code, log: format!("{detail}: {description}") }
@@ -33,8 +38,14 @@ pub(super) enum Failure {
 }
 
 /// Refuses with one of the SDK's codes.
-pub(super) fn refuse<T>(code: SdkCode, detail: impl Display) -> Result<T, Failure> {
-    Err(Failure::Refused(Refusal::sdk(code, detail)))
+pub(super) fn refuse<T, E: From<Refusal>>(code: SdkCode, detail: impl Display) -> Result<T, E> {
+    Err(Refusal::sdk(code, detail).into())
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
 }
 
 impl From<StoreError> for Failure {
@@ -45,16 +56,15 @@ impl From<StoreError> for Failure {
 
 impl From<x_consent::Error> for Failure {
     fn from(error: x_consent::Error) -> Self {
-        let code = error.code();
         match error {
             x_consent::Error::Store(error) => Self::Store(error),
-            _ => Self::Refused(Refusal::new(x_consent::CODESPACE, code as u32, error, code.name())),
+            _ => Self::Refused(Refusal::module(error)),
         }
     }
 }
 
-impl From<prost::DecodeError> for Failure {
+impl From<prost::DecodeError> for Refusal {
     fn from(error: prost::DecodeError) -> Self {
-        Self::Refused(Refusal::sdk(SdkCode::TxDecode, error))
+        Self::sdk(SdkCode::TxDecode, error)
     }
 }

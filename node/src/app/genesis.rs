@@ -3,10 +3,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use x_consent::{Genesis, Keeper, StoreRead, StoreWrite, Timestamp};
 
-use super::{
-    APP_VERSION,
-    keys::{self, Account, ChainInfo},
-};
+use super::keys::{self, Account, ChainInfo};
 use crate::Error;
 
 /// The `app_state` of a genesis file.
@@ -21,6 +18,10 @@ pub struct AppState {
 }
 
 impl AppState {
+    pub(crate) fn from_json(json: &[u8]) -> Result<Self, Error> {
+        serde_json::from_slice(json).map_err(|error| Error::Genesis(error.to_string()))
+    }
+
     /// Whether a chain can start from this state at `time`.
     pub fn validate(&self, time: Timestamp) -> Result<(), Error> {
         self.validate_accounts()?;
@@ -39,11 +40,11 @@ impl AppState {
         &self,
         store: &mut impl StoreWrite,
         chain_id: &str,
+        app_version: u64,
         time: Timestamp,
     ) -> Result<(), Error> {
         self.validate_accounts()?;
-        keys::chain()
-            .save(store, &ChainInfo { chain_id: chain_id.into(), app_version: APP_VERSION })?;
+        keys::chain().save(store, &ChainInfo { chain_id: chain_id.into(), app_version })?;
         for account in &self.accounts {
             keys::account(account.address()).save(store, account)?;
         }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use bytes::Bytes;
 use x_consent::{Address, Msg};
 
-use super::decode::Tx;
+use super::Screened;
 
 #[derive(Default)]
 struct Candidate {
@@ -15,8 +15,8 @@ struct Candidate {
 }
 
 impl Candidate {
-    fn of(bytes: &Bytes, is_entitled: &impl Fn(&Msg) -> bool) -> Self {
-        let Ok(tx) = Tx::decode(bytes) else { return Self::default() };
+    fn of(screened: &Screened, is_entitled: &impl Fn(&Msg) -> bool) -> Self {
+        let Ok(tx) = &screened.tx else { return Self::default() };
         let messages = || tx.messages.iter().map(|(_, message)| message);
         Self {
             signers: tx.signers.iter().map(|signer| signer.address).collect(),
@@ -33,7 +33,10 @@ impl Candidate {
 /// A share comes forward only when its own signer's withdrawal waits behind it, and even then it
 /// yields to every withdrawal that concerns its subject or its provider. So a provider gains
 /// nothing by adding a withdrawal of its own, and one that its signer has no right to counts for nothing.
-pub(super) fn withdrawals_first(txs: Vec<Bytes>, is_entitled: impl Fn(&Msg) -> bool) -> Vec<Bytes> {
+pub(super) fn withdrawals_first(
+    txs: &[Screened],
+    is_entitled: impl Fn(&Msg) -> bool,
+) -> Vec<Bytes> {
     let all: Vec<_> = txs.iter().map(|tx| Candidate::of(tx, &is_entitled)).collect();
     let urgent = urgent(&all);
     let mut turns = BTreeMap::<Address, VecDeque<usize>>::new();
@@ -81,7 +84,7 @@ pub(super) fn withdrawals_first(txs: Vec<Bytes>, is_entitled: impl Fn(&Msg) -> b
         ready.extend(successors.filter(|next| is_next(&turns, *next)).map(rank));
     }
     order.extend((0..txs.len()).filter(|index| !urgent.contains(index)));
-    order.into_iter().map(|index| txs[index].clone()).collect()
+    order.into_iter().map(|index| txs[index].bytes.clone()).collect()
 }
 
 /// The withdrawals, and whatever their signers sent before them.

@@ -1,4 +1,7 @@
-use std::sync::{Arc, OnceLock};
+use std::{
+    ops::RangeInclusive,
+    sync::{Arc, OnceLock},
+};
 
 use consent_client::{PROOF_TYPE, STORE_PATH};
 use consent_proto::{QueryRequest, SdkCode, v1 as pb};
@@ -16,10 +19,10 @@ use tendermint::{
     abci::{request, response},
     merkle::proof::{ProofOp, ProofOps},
 };
-use x_consent::{Address, Block, Keeper, MemoryStore, StoreRead, keys::is_derived};
+use x_consent::{Address, Block, Keeper, MemoryStore, StoreError, StoreRead, keys::is_derived};
 
 use super::{
-    APP_VERSION, AppState, app_hash,
+    AppState, Screened, app_hash,
     authenticate::Mode,
     decode::PUBLIC_KEY_TYPE,
     execute::Context,
@@ -31,6 +34,13 @@ use crate::{
     db::{END, SharedDb},
     state::{self, AtHeight, Commit, Overlay},
 };
+
+pub(crate) struct Exported {
+    pub chain_id: String,
+    pub app_version: u64,
+    pub block: Block,
+    pub state: AppState,
+}
 
 /// The query connection. It reads committed state, at any height.
 #[derive(Clone)]
@@ -53,10 +63,11 @@ impl Queries {
     /// The last committed height and hash.
     pub fn info(&self) -> Result<response::Info, Error> {
         let last = Commit::last(&*self.db)?;
+        let chain = last.map(|last| keys::chain().require(&AtHeight::new(&*self.db, last.height)));
         Ok(response::Info {
             data: "x-consent".into(),
             version: env!("CARGO_PKG_VERSION").into(),
-            app_version: APP_VERSION,
+            app_version: chain.transpose()?.map_or(0, |chain| chain.app_version),
             last_block_height: last.map_or(0, |commit| commit.height).try_into()?,
             last_block_app_hash: last.map(app_hash).transpose()?.unwrap_or_default(),
         })
@@ -73,20 +84,53 @@ impl Queries {
         response::Query { codespace, code: code.into(), log, height, ..Default::default() }
     }
 
-    /// The state after the block at `height`, which must exist, with that block.
-    pub fn export(&self, height: u64) -> Result<(Block, AppState), Error> {
-        let commit = Commit::at(&*self.db, height)?;
-        let commit =
-            commit.ok_or_else(|| Error::Protocol(format!("no state at height {height}")))?;
-        Ok((commit.block(), AppState::export(&AtHeight::new(&*self.db, height), commit.time)?))
+    /// The answer to a query that a driver refuses.
+    pub(crate) fn refusal(code: SdkCode, detail: impl std::fmt::Display) -> response::Query {
+        let Refusal { codespace, code, log } = Refusal::sdk(code, detail);
+        response::Query { codespace, code: code.into(), log, ..Default::default() }
+    }
+
+    pub(crate) fn negative_height() -> response::Query {
+        Self::refusal(SdkCode::InvalidHeight, "a height must not be negative")
+    }
+
+    /// The state after the block at `height`, or after the last.
+    pub(crate) fn export(&self, height: Option<u64>) -> Result<Option<Exported>, Error> {
+        let Some(kept) = self.heights()? else { return Ok(None) };
+        let (first, last) = kept.into_inner();
+        let height = height.unwrap_or(last);
+        let block = Commit::at(&*self.db, height)?.and_then(Commit::block);
+        let block = block.ok_or(Error::NoSuchHeight { height, first, last })?;
+        let store = AtHeight::new(&*self.db, height);
+        let keys::ChainInfo { chain_id, app_version } = keys::chain().require(&store)?;
+        let state = AppState::export(&store, block.time)?;
+        Ok(Some(Exported { chain_id, app_version, block, state }))
+    }
+
+    /// The last block, unless the state has only just come from a snapshot.
+    pub(crate) fn last_block(&self) -> Result<Option<Block>, StoreError> {
+        Ok(Commit::last(&*self.db)?.and_then(Commit::block))
+    }
+
+    /// Whether the answer at this path lets someone act on a consent, and so must not be stale.
+    pub(crate) fn is_verdict(path: &str) -> bool {
+        let verdicts = [
+            pb::QueryCheckRequest::PATH,
+            pb::QueryReleaseRequest::PATH,
+            pb::QueryReceiptRequest::PATH,
+            pb::QueryCheckManyRequest::PATH,
+        ];
+        verdicts.contains(&path)
     }
 
     /// Exports the state after `height` and imports it again, which must give the same bytes under
     /// every key, derived ones included. It returns how many there are.
     pub fn check_round_trip(&self, height: u64) -> Result<u64, Error> {
-        let (stored, (block, state)) = (AtHeight::new(&*self.db, height), self.export(height)?);
-        let mut imported = MemoryStore::default();
-        state.import(&mut imported, &keys::chain().require(&stored)?.chain_id, block.time)?;
+        let missing = || Error::Protocol("there is no state".into());
+        let Exported { chain_id, app_version, block, state } =
+            self.export(Some(height))?.ok_or_else(missing)?;
+        let (stored, mut imported) = (AtHeight::new(&*self.db, height), MemoryStore::default());
+        state.import(&mut imported, &chain_id, app_version, block.time)?;
         let entries = stored.range(&[], END, usize::MAX)?;
         if entries != imported.range(&[], END, usize::MAX)? {
             return Err(Error::ReplayMismatch { height, what: "the state that its export gives" });
@@ -95,7 +139,18 @@ impl Queries {
     }
 
     fn answer(&self, request: &request::Query) -> Result<response::Query, Failure> {
-        let commit = self.commit_at(request.height.value())?;
+        let (commit, block) = self.commit_at(request.height.value())?;
+        let answer = self.answer_at(commit, block, request);
+        // Pruning may have overtaken the reads.
+        self.commit_at(commit.height).and(answer)
+    }
+
+    fn answer_at(
+        &self,
+        commit: Commit,
+        block: Block,
+        request: &request::Query,
+    ) -> Result<response::Query, Failure> {
         let store = AtHeight::new(&*self.db, commit.height);
         let (path, data) = (request.path.as_str(), &*request.data);
         let mut response = response::Query {
@@ -112,28 +167,34 @@ impl Queries {
             }
             "/cosmos.auth.v1beta1.Query/Account" => account(&store, parse(data)?)?.encode_to_vec(),
             "/cosmos.tx.v1beta1.Service/Simulate" => {
-                simulate(store, commit.block(), parse(data)?)?.encode_to_vec()
+                simulate(store, block, parse(data)?)?.encode_to_vec()
             }
             pb::NodeVaultRequest::PATH => {
                 pb::NodeVaultResponse { url: self.vault_url.get().cloned().unwrap_or_default() }
                     .encode_to_vec()
             }
             _ if path.starts_with("/consent.v1.Query/") => {
-                Keeper::new(store).query(commit.block(), path, data)?
+                Keeper::new(store).query(block, path, data)?
             }
             _ => return refuse(SdkCode::UnknownRequest, format!("unknown query path {path:?}")),
         };
         Ok(response::Query { value: value.into(), ..response })
     }
 
-    fn commit_at(&self, height: u64) -> Result<Commit, Failure> {
+    /// The heights that can be asked about.
+    fn heights(&self) -> Result<Option<RangeInclusive<u64>>, StoreError> {
+        let first = Commit::first(&*self.db)?.map(|c| c.height + u64::from(c.time.is_none()));
+        Ok(first.zip(self.last_block()?).map(|(first, last)| first..=last.height))
+    }
+
+    fn commit_at(&self, height: u64) -> Result<(Commit, Block), Failure> {
         let asked =
             if height == 0 { Commit::last(&*self.db)? } else { Commit::at(&*self.db, height)? };
-        if let Some(commit) = asked {
-            return Ok(commit);
+        if let Some(found) = asked.and_then(|commit| Some((commit, commit.block()?))) {
+            return Ok(found);
         }
-        let have = match Commit::last(&*self.db)? {
-            Some(last) => format!("the node has {} to {}", last.first_height(), last.height),
+        let have = match self.heights()? {
+            Some(kept) => format!("the node has {} to {}", kept.start(), kept.end()),
             None => "the node has no block yet".into(),
         };
         refuse(SdkCode::InvalidHeight, format!("there is no state at height {height}; {have}"))
@@ -162,7 +223,7 @@ fn account(
     request: QueryAccountRequest,
 ) -> Result<QueryAccountResponse, Failure> {
     let address: Address =
-        request.address.parse().or_else(|error| refuse(SdkCode::InvalidAddress, error))?;
+        request.address.parse().map_err(|error| Refusal::sdk(SdkCode::InvalidAddress, error))?;
     let mut account = BaseAccount { address: address.to_string(), ..Default::default() };
     if let Some(known) = keys::account(address).load(store)? {
         let value = PubKey { key: known.public_key.into() }.encode_to_vec();
@@ -188,8 +249,9 @@ fn simulate(
         .encode_to_vec(),
         None => request.tx_bytes,
     };
-    let context = Context::new(&store, Block::new(last.height + 1, last.time), Mode::Simulate)?;
-    let result = context.run(&mut Overlay::new(store), &bytes)?;
+    let context = Context::new(&store, Block::new(last.height + 1, last.time))?;
+    let result =
+        context.run(&mut Overlay::new(store), &Screened::new(bytes.into()), Mode::Simulate)?;
     if result.code.is_err() {
         let (codespace, code, log) = (result.codespace, result.code.value(), result.log);
         return Err(Failure::Refused(Refusal { codespace, code, log }));
@@ -200,7 +262,7 @@ fn simulate(
             gas_used: result.gas_used as u64,
         }),
         result: Some(TxOutcome {
-            msg_responses: TxMsgData::decode(result.data)?.msg_responses,
+            msg_responses: parse::<TxMsgData>(&result.data)?.msg_responses,
             events: result.events.into_iter().map(Into::into).collect(),
             ..Default::default()
         }),

@@ -11,7 +11,7 @@ use prost::{
 use prost_reflect::{Kind, MessageDescriptor};
 
 use super::{
-    failure::{Failure, refuse},
+    failure::{Refusal, refuse},
     limits,
 };
 
@@ -49,15 +49,15 @@ static FEE: [(u32, Shape); 4] =
     [(1, Envelope("Coin", &COIN)), (2, Scalar), (3, Scalar), (4, Scalar)];
 static COIN: [(u32, Shape); 2] = [(1, Scalar), (2, Scalar)];
 
-pub(super) fn check_body(bytes: &[u8]) -> Result<(), Failure> {
+pub(super) fn check_body(bytes: &[u8]) -> Result<(), Refusal> {
     walk(bytes, &Envelope("TxBody", &BODY), NON_CRITICAL, 0)
 }
 
-pub(super) fn check_auth_info(bytes: &[u8]) -> Result<(), Failure> {
+pub(super) fn check_auth_info(bytes: &[u8]) -> Result<(), Refusal> {
     walk(bytes, &Envelope("AuthInfo", &AUTH_INFO), 0, 0)
 }
 
-fn walk(mut bytes: &[u8], shape: &Shape, tolerated: u32, depth: usize) -> Result<(), Failure> {
+fn walk(mut bytes: &[u8], shape: &Shape, tolerated: u32, depth: usize) -> Result<(), Refusal> {
     if depth > limits::NESTING {
         return refuse(SdkCode::TxDecode, format!("messages nest deeper than {}", limits::NESTING));
     }

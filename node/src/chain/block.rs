@@ -5,8 +5,7 @@ use consent_client::devnet;
 use prost::Message;
 use sha2::Sha256;
 use tendermint::{
-    Hash, PublicKey, abci::response, block::Header, merkle::simple_hash_from_byte_vectors,
-    validator,
+    Hash, PublicKey, block::Header, merkle::simple_hash_from_byte_vectors, validator,
 };
 use tendermint_proto::{
     google::protobuf,
@@ -19,11 +18,11 @@ use tendermint_proto::{
 use x_consent::{Digest, Timestamp};
 
 use super::genesis::{MAX_BLOCK_BYTES, MAX_BLOCK_GAS};
-use crate::{Error, app::APP_VERSION};
+use crate::{Error, app::Finalized};
 
 const BLOCK_PROTOCOL: u64 = 11;
 const PART_BYTES: usize = 65_536;
-const VOTING_POWER: u32 = 10;
+pub(super) const VOTING_POWER: u32 = 10;
 
 /// All that is kept of a block but its transactions.
 #[derive(Clone, PartialEq, Message)]
@@ -45,6 +44,9 @@ pub(crate) struct BlockRecord {
     pub results_hash: Vec<u8>,
     #[prost(message, repeated, tag = 8)]
     pub events: Vec<Event>,
+    /// The application version that the next header will carry.
+    #[prost(uint64, tag = 9)]
+    pub app_version: u64,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -69,7 +71,7 @@ impl BlockRecord {
     pub(super) fn with_outcome(
         self,
         txs: Vec<Bytes>,
-        outcome: response::FinalizeBlock,
+        Finalized { response: outcome, new_version }: Finalized,
     ) -> FullBlock {
         let results: Vec<ExecTxResult> = outcome.tx_results.into_iter().map(Into::into).collect();
         let hashed = results.iter().map(|result| {
@@ -80,6 +82,7 @@ impl BlockRecord {
         let record = Self {
             app_hash: outcome.app_hash.into(),
             results_hash: merkle_root(hashed),
+            app_version: new_version.unwrap_or(self.header.version.unwrap_or_default().app),
             events: outcome.events.into_iter().map(Into::into).collect(),
             ..self
         };
@@ -94,17 +97,19 @@ impl BlockRecord {
 /// What a block inherits.
 pub(super) struct Parent {
     next_height: u64,
+    app_version: u64,
     commit: raw::Commit,
     app_hash: Vec<u8>,
     results_hash: Vec<u8>,
 }
 
 impl Parent {
-    pub(super) fn genesis(initial_height: u64, app_hash: Vec<u8>) -> Self {
+    pub(super) fn genesis(initial_height: u64, app_version: u64, app_hash: Vec<u8>) -> Self {
         // Go writes its non-nullable fields even when they are empty.
         let no_block = raw::BlockId { hash: Vec::new(), part_set_header: Some(Default::default()) };
         Self {
             next_height: initial_height,
+            app_version,
             commit: raw::Commit { block_id: Some(no_block), ..Default::default() },
             app_hash,
             results_hash: merkle_root::<&[u8]>([]),
@@ -114,6 +119,7 @@ impl Parent {
     pub(super) fn of(record: &BlockRecord) -> Self {
         Self {
             next_height: record.height() + 1,
+            app_version: record.app_version,
             commit: record.commit.clone(),
             app_hash: record.app_hash.clone(),
             results_hash: record.results_hash.clone(),
@@ -179,7 +185,7 @@ fn header(
     let limits =
         raw::HashedParams { block_max_bytes: MAX_BLOCK_BYTES, block_max_gas: MAX_BLOCK_GAS };
     Ok(raw::Header {
-        version: Some(Consensus { block: BLOCK_PROTOCOL, app: APP_VERSION }),
+        version: Some(Consensus { block: BLOCK_PROTOCOL, app: parent.app_version }),
         chain_id: chain_id.into(),
         height: tendermint::block::Height::try_from(parent.next_height)?.into(),
         time: Some(wire_time(time)),

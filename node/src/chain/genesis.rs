@@ -4,15 +4,15 @@ use std::path::Path;
 
 use consent_client::{devnet, text_file};
 use consent_vault::Identity;
-use serde::{Deserialize, Serialize, de::IgnoredAny};
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tendermint::{abci::request, validator};
+use tendermint::{PublicKey, abci::request, account, validator, vote};
 use x_consent::{Digest, StoreError, Timestamp};
 
-use super::{BlockStore, Validator, to_time};
+use super::{BlockStore, Validator, block::VOTING_POWER, to_time};
 use crate::{
     Error,
-    app::{APP_VERSION, AppState, Queries},
+    app::{AppState, Queries},
     db::{Batch, Db, SharedDb, Table},
 };
 
@@ -40,24 +40,52 @@ pub struct GenesisFile {
     pub chain_id: String,
     /// The height of the first block.
     pub initial_height: u64,
+    /// The version of the rules that the first block follows.
+    pub app_version: u64,
+    /// A network's validators. With none, the file names the devnet's.
+    pub(crate) validators: Vec<GenesisValidator>,
     /// The application's state.
     pub app_state: AppState,
 }
 
-/// The JSON form. `Rest` is the part that is written for CometBFT and not read back.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct GenesisValidator {
+    #[serde(default)]
+    pub address: String,
+    pub pub_key: PublicKey,
+    pub power: vote::Power,
+    #[serde(default)]
+    pub name: String,
+}
+
+impl GenesisValidator {
+    pub(crate) fn new(pub_key: PublicKey, name: &str) -> Self {
+        let address = account::Id::from(pub_key).to_string();
+        Self { address, pub_key, power: VOTING_POWER.into(), name: name.into() }
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Document<State, Rest> {
+struct Document<State> {
     genesis_time: Timestamp,
     chain_id: String,
     initial_height: Option<Value>,
-    consensus_params: Option<Rest>,
-    validators: Option<Rest>,
-    app_hash: Option<Rest>,
+    /// Written for CometBFT. Only the application's version is read back.
+    consensus_params: Option<Value>,
+    validators: Option<Vec<GenesisValidator>>,
+    app_hash: Option<String>,
     app_state: State,
 }
 
 impl GenesisFile {
+    /// A chain that has the standard scopes and no one in it.
+    pub fn new(chain_id: &str, genesis_time: Timestamp) -> Self {
+        let (validators, app_state) = Default::default();
+        let chain_id = chain_id.into();
+        Self { genesis_time, chain_id, initial_height: 1, app_version: 1, validators, app_state }
+    }
+
     /// A new devnet, with its `authority` and `custodian`, and `bank` and `clinic` as providers.
     pub fn devnet(genesis_time: Timestamp) -> Result<Self, Error> {
         let mut app_state = AppState::default();
@@ -68,21 +96,18 @@ impl GenesisFile {
         {
             app_state.consent.add_provider(key.address(), name, genesis_time)?;
         }
-        Ok(Self { genesis_time, chain_id: DEVNET_CHAIN_ID.into(), initial_height: 1, app_state })
+        Ok(Self { app_state, ..Self::new(DEVNET_CHAIN_ID, genesis_time) })
     }
 
     /// The state of the chain in `db` after `height`, or after its last block, for a chain that
     /// goes on from the next height.
     pub fn export(db: SharedDb, height: Option<u64>) -> Result<Option<Self>, Error> {
-        let Some(origin) = Origin::load(&*db)? else { return Ok(None) };
-        let (first, last) = (origin.initial_height, BlockStore::new(db.clone()).last()?.height());
-        let height = height.unwrap_or(last);
-        if !(first..=last).contains(&height) {
-            return Err(Error::NoSuchHeight { height, first, last });
-        }
-        let (block, app_state) = Queries::new(db).export(height)?;
-        let chain_id = origin.chain_id;
-        Ok(Some(Self { genesis_time: block.time, chain_id, initial_height: height + 1, app_state }))
+        Ok(Queries::new(db).export(height)?.map(|exported| Self {
+            initial_height: exported.block.height + 1,
+            app_version: exported.app_version,
+            app_state: exported.state,
+            ..Self::new(&exported.chain_id, exported.block.time)
+        }))
     }
 
     /// Reads a file, in any Unicode encoding.
@@ -92,22 +117,21 @@ impl GenesisFile {
     }
 
     pub(super) fn parse(json: &[u8]) -> Result<Self, Error> {
-        let document: Document<AppState, IgnoredAny> =
+        let document: Document<AppState> =
             serde_json::from_slice(json).map_err(|error| Error::Genesis(error.to_string()))?;
-        let Document { genesis_time, chain_id, initial_height, app_state, .. } = document;
-        // CometBFT writes a string and the SDK a number, and both read 0 as 1.
-        let initial_height = match initial_height {
-            None => Some(1),
-            Some(Value::String(text)) => text.parse().ok(),
-            Some(other) => other.as_u64(),
-        };
+        let Document { genesis_time, chain_id, app_state, .. } = document;
+        let version = document.consensus_params.as_ref().and_then(|p| p.pointer("/version/app"));
+        let app_version = counted_from_one(version)
+            .ok_or_else(|| Error::Genesis("version.app must be a whole number".into()))?;
+        let initial_height = counted_from_one(document.initial_height.as_ref());
         let initial_height = initial_height.filter(|height| *height <= MAX_INITIAL_HEIGHT);
         let initial_height = initial_height.ok_or_else(|| {
             Error::Genesis(format!(
                 "initial_height must be a whole number up to {MAX_INITIAL_HEIGHT}"
             ))
         })?;
-        Ok(Self { genesis_time, chain_id, initial_height: initial_height.max(1), app_state })
+        let validators = document.validators.unwrap_or_default();
+        Ok(Self { genesis_time, chain_id, initial_height, app_version, validators, app_state })
     }
 
     /// Whether a chain can start from this.
@@ -122,22 +146,23 @@ impl GenesisFile {
 
     /// The file's text.
     pub fn to_json(&self) -> Result<String, Error> {
-        serde_json::to_string_pretty(&self.document()?).map_err(|e| Error::Genesis(e.to_string()))
+        let document = self.document(self.validators.clone())?;
+        serde_json::to_string_pretty(&document).map_err(|error| Error::Genesis(error.to_string()))
     }
 
-    fn document(&self) -> Result<Document<&AppState, Value>, Error> {
-        let validator = Validator::devnet()?.info;
+    fn document(
+        &self,
+        mut validators: Vec<GenesisValidator>,
+    ) -> Result<Document<&AppState>, Error> {
+        if validators.is_empty() {
+            validators.push(GenesisValidator::new(Validator::devnet()?.info.pub_key, "devnet"));
+        }
         Ok(Document {
             genesis_time: self.genesis_time,
             chain_id: self.chain_id.clone(),
             initial_height: Some(self.initial_height.to_string().into()),
-            consensus_params: Some(consensus_params_json()),
-            validators: Some(json!([{
-                "address": validator.address,
-                "pub_key": validator.pub_key,
-                "power": validator.power,
-                "name": "devnet",
-            }])),
+            consensus_params: Some(consensus_params_json(self.app_version)),
+            validators: Some(validators),
             app_hash: Some("".into()),
             app_state: &self.app_state,
         })
@@ -149,8 +174,10 @@ impl GenesisFile {
         Ok(request::InitChain {
             time: to_time(self.genesis_time)?,
             chain_id: self.chain_id.clone(),
-            consensus_params: serde_json::from_str(&consensus_params_json().to_string())
-                .map_err(invalid)?,
+            consensus_params: serde_json::from_str(
+                &consensus_params_json(self.app_version).to_string(),
+            )
+            .map_err(invalid)?,
             validators: vec![validator::Update { pub_key, power }],
             app_state_bytes: serde_json::to_vec(&self.app_state).map_err(invalid)?.into(),
             initial_height: self.initial_height.try_into()?,
@@ -159,7 +186,7 @@ impl GenesisFile {
 
     pub(super) fn store(&self, batch: &mut Batch) -> Result<Origin, Error> {
         let invalid = |error: serde_json::Error| Error::Genesis(error.to_string());
-        let json = serde_json::to_vec(&self.document()?).map_err(invalid)?;
+        let json = serde_json::to_vec(&self.document(Vec::new())?).map_err(invalid)?;
         for (index, chunk) in (0..).zip(json.chunks(CHUNK_BYTES)) {
             batch.put(Table::Meta, chunk_key(index), chunk);
         }
@@ -186,7 +213,7 @@ pub(crate) struct Origin {
 }
 
 impl Origin {
-    pub(super) fn load(db: &dyn Db) -> Result<Option<Self>, StoreError> {
+    pub(crate) fn load(db: &dyn Db) -> Result<Option<Self>, StoreError> {
         let Some(json) = db.get(Table::Meta, ORIGIN_KEY)? else { return Ok(None) };
         serde_json::from_slice(&json).map_err(|_| StoreError::Corrupt(ORIGIN_KEY.into()))
     }
@@ -203,12 +230,22 @@ impl BlockStore {
     }
 }
 
+/// CometBFT writes a string and the SDK a number, and both read 0 as 1.
+fn counted_from_one(number: Option<&Value>) -> Option<u64> {
+    match number {
+        None => Some(1),
+        Some(Value::String(text)) => text.parse().ok(),
+        Some(other) => other.as_u64(),
+    }
+    .map(|number| number.max(1))
+}
+
 fn chunk_key(index: u64) -> Vec<u8> {
     format!("genesis/{index}").into()
 }
 
 /// CometBFT's defaults.
-pub(crate) fn consensus_params_json() -> Value {
+pub(crate) fn consensus_params_json(app_version: u64) -> Value {
     json!({
         "block": { "max_bytes": MAX_BLOCK_BYTES.to_string(), "max_gas": MAX_BLOCK_GAS.to_string() },
         "evidence": {
@@ -217,7 +254,7 @@ pub(crate) fn consensus_params_json() -> Value {
             "max_bytes": "1048576",
         },
         "validator": { "pub_key_types": ["ed25519"] },
-        "version": { "app": APP_VERSION.to_string() },
+        "version": { "app": app_version.to_string() },
         "abci": { "vote_extensions_enable_height": "0" },
     })
 }

@@ -3,6 +3,7 @@
 mod block;
 mod event_query;
 mod genesis;
+mod index;
 mod replay;
 mod search;
 mod store;
@@ -11,53 +12,78 @@ pub(crate) use block::{BlockRecord, FullBlock, Validator, timestamp, tx_hash, tx
 use bytes::Bytes;
 pub(crate) use event_query::{EventQuery, Tag};
 pub use genesis::GenesisFile;
-pub(crate) use genesis::{Origin, consensus_params_json};
+pub(crate) use genesis::{GenesisValidator, Origin, consensus_params_json};
+pub(crate) use index::Searched;
 pub use replay::{Replayed, replay};
-pub(crate) use search::{Found, Position, Searched};
+pub(crate) use search::{Found, Position};
 pub(crate) use store::BlockStore;
 use tendermint::{
     Time,
     abci::{request, types::CommitInfo},
 };
-use x_consent::Timestamp;
+use x_consent::{Period, Timestamp};
 
 use self::block::Parent;
 use crate::{
     Error,
-    app::App,
+    app::{App, Release, lowest_kept},
     db::{Batch, SharedDb},
 };
 
 /// Makes blocks, and drives the application through them with ABCI's calls.
-pub(crate) struct Chain {
+pub struct Chain {
     app: App,
     validator: Validator,
     origin: Origin,
     tip: BlockRecord,
+    /// How many heights of state to keep. Every block is kept, for replay.
+    pub keep_recent: Option<u64>,
+}
+
+/// What came of a block.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Executed {
+    /// How many events its sweep emitted.
+    pub block_events: usize,
+    /// The log of the first transaction that failed.
+    pub first_failure: Option<String>,
 }
 
 impl Chain {
     /// Commits the first block to an empty database, in one batch with the genesis and `extra`.
     pub(crate) fn create(
         db: SharedDb,
+        release: Release,
         genesis: &GenesisFile,
         mut extra: Batch,
     ) -> Result<Self, Error> {
-        let mut app = App::open(db)?;
+        let mut app = App::open(db, release)?;
         let validator = Validator::devnet()?;
         let app_hash = app.init_chain(&genesis.init_chain(&validator)?)?.app_hash;
         let origin = genesis.store(&mut extra)?;
-        let parent = Parent::genesis(origin.initial_height, app_hash.into());
-        let mut chain = Self { app, validator, origin, tip: BlockRecord::default() };
+        let parent = Parent::genesis(origin.initial_height, genesis.app_version, app_hash.into());
+        let mut chain =
+            Self { app, validator, origin, tip: BlockRecord::default(), keep_recent: None };
         chain.extend(parent, genesis.genesis_time, Vec::new(), extra)?;
         Ok(chain)
     }
 
     /// The chain in `db`, if there is one.
-    pub(crate) fn open(db: SharedDb) -> Result<Option<Self>, Error> {
+    pub fn open(db: SharedDb, release: Release) -> Result<Option<Self>, Error> {
         let Some(origin) = Origin::load(&*db)? else { return Ok(None) };
         let tip = BlockStore::new(db.clone()).last()?;
-        Ok(Some(Self { app: App::open(db)?, validator: Validator::devnet()?, origin, tip }))
+        Ok(Some(Self {
+            app: App::open(db, release)?,
+            validator: Validator::devnet()?,
+            origin,
+            tip,
+            keep_recent: None,
+        }))
+    }
+
+    pub(crate) fn app(&self) -> &App {
+        &self.app
     }
 
     pub(crate) fn origin(&self) -> &Origin {
@@ -81,6 +107,17 @@ impl Chain {
             proposer_address: self.validator.info.address,
         };
         Ok(self.app.prepare_proposal(request).txs)
+    }
+
+    /// Commits a block of exactly these transactions, `pause` after the last, with no mempool before it.
+    pub fn execute_after(&mut self, pause: Period, txs: Vec<Bytes>) -> Result<Executed, Error> {
+        let block = self.append(self.tip.time().saturating_add(pause), txs, Batch::default())?;
+        let failure =
+            block.txs.into_iter().filter_map(|tx| tx.result).find(|result| result.code != 0);
+        Ok(Executed {
+            block_events: block.record.events.len(),
+            first_failure: failure.map(|result| result.log),
+        })
     }
 
     /// Executes the next block and makes it durable, in one batch with `extra`.
@@ -113,7 +150,7 @@ impl Chain {
         })?;
         let block = signed.with_outcome(txs, outcome);
         store::write(&block, &mut batch);
-        self.app.commit(batch)?;
+        self.app.commit(batch, lowest_kept(block.record.height(), self.keep_recent))?;
         self.tip = block.record.clone();
         Ok(block)
     }

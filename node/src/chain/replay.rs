@@ -1,6 +1,7 @@
 use super::{BlockStore, Chain, FullBlock, GenesisFile};
 use crate::{
     Error,
+    app::Release,
     db::{Batch, END, Order, SharedDb, Table},
 };
 
@@ -23,13 +24,13 @@ pub struct Replayed {
 /// It compares each block's id, app hash, results and events, and at the end the stored state.
 /// It returns `None` if there is no chain.
 pub fn replay(stored: SharedDb, scratch: SharedDb) -> Result<Option<Replayed>, Error> {
-    let Some(original) = Chain::open(stored.clone())? else { return Ok(None) };
+    let Some(original) = Chain::open(stored.clone(), Release::CURRENT)? else { return Ok(None) };
     let blocks = BlockStore::new(stored.clone());
     let (first, last) = (original.origin.initial_height, original.tip.height());
 
     let chunks = (0..original.origin.chunks).map(|index| blocks.genesis_chunk(index));
     let genesis = GenesisFile::parse(&chunks.collect::<Result<Vec<_>, _>>()?.concat())?;
-    let mut chain = Chain::create(scratch.clone(), &genesis, Batch::default())?;
+    let mut chain = Chain::create(scratch.clone(), Release::CURRENT, &genesis, Batch::default())?;
     compare(
         first,
         &blocks.block(first)?,

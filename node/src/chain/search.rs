@@ -1,19 +1,14 @@
-//! `tx_search` and `block_search`. The index is written in the block's own batch, so whatever has
-//! been announced can be found.
-//!
-//! A row is a 16-byte hash of a term, then a position. A search walks one term's rows in order,
-//! and reads the events only where the term alone does not settle the query.
+//! `tx_search` and `block_search`. A search walks one term of the index in order, and reads the
+//! events only where that term alone does not settle the query.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 
-use tendermint_proto::v0_38::abci::Event;
-use x_consent::{Digest, StoreError};
+use x_consent::StoreError;
 
-use super::{BlockStore, EventQuery, FullBlock, event_query::Condition, tx_hash};
-use crate::db::{Batch, Order, Table};
+use super::{BlockStore, EventQuery, Searched, event_query::Condition, index::Term};
+use crate::db::Order;
 
 const MAX_CANDIDATES: usize = 1_000_000;
-const TERM_BYTES: usize = 16;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum SearchError {
@@ -34,68 +29,14 @@ impl Position {
     pub(super) fn to_bytes(self) -> Vec<u8> {
         [&self.height.to_be_bytes()[..], &self.index.to_be_bytes()].concat()
     }
-
-    fn from_row(row: &[u8]) -> Option<Self> {
-        let (height, index) = row.get(TERM_BYTES..)?.split_first_chunk()?;
-        Some(Self {
-            height: u64::from_be_bytes(*height),
-            index: u32::from_be_bytes(index.try_into().ok()?),
-        })
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Searched {
-    Txs,
-    Blocks,
-}
-
-#[derive(Clone, Copy)]
-enum Term<'a> {
-    Everything,
-    Hash(&'a [u8]),
-    EventType(&'a str),
-    Equals(&'a str, &'a str),
 }
 
 impl Searched {
-    fn row(self, term: Term, position: Position) -> Vec<u8> {
-        let spelled = match term {
-            Term::Everything => vec![0],
-            Term::Hash(hash) => [&[1], hash].concat(),
-            Term::EventType(kind) => [&[2], kind.as_bytes()].concat(),
-            Term::Equals(tag, value) => [&[3], tag.as_bytes(), b"=", value.as_bytes()].concat(),
-        };
-        let hash = Digest::of([&[self as u8], spelled.as_slice()].concat());
-        [&hash.as_bytes()[..TERM_BYTES], &position.to_bytes()].concat()
-    }
-
     fn height_tag(self) -> &'static str {
         match self {
             Self::Txs => "tx.height",
             Self::Blocks => "block.height",
         }
-    }
-}
-
-pub(super) fn index(block: &FullBlock, batch: &mut Batch) {
-    let height = block.record.height();
-    let mut add = |kind: Searched, index, hash: &[u8], events: &[Event]| {
-        let mut put =
-            |term: Term| batch.put(Table::Search, kind.row(term, Position { height, index }), []);
-        put(Term::Everything);
-        put(Term::Hash(hash));
-        for event in events {
-            put(Term::EventType(&event.r#type));
-            for (tag, value) in EventQuery::tags(event) {
-                put(Term::Equals(&tag, &value));
-            }
-        }
-    };
-    add(Searched::Blocks, 0, block.record.hash(), &block.record.events);
-    for tx in &block.txs {
-        let events = tx.result.as_ref().map_or(&[][..], |result| &result.events);
-        add(Searched::Txs, tx.index, &tx_hash(&tx.tx), events);
     }
 }
 
@@ -123,7 +64,7 @@ impl BlockStore {
         hash: &[u8],
         tip: u64,
     ) -> Result<Option<Position>, StoreError> {
-        self.rows(kind, Term::Hash(hash), 0..=tip, Order::Descending).next().transpose()
+        self.positions(kind, Term::Hash(hash), 0..=tip, Order::Descending).next().transpose()
     }
 
     /// The matches up to height `tip` whose rank in `order` is `wanted`.
@@ -154,7 +95,7 @@ impl BlockStore {
             .map(|condition| condition.bounds())
             .fold(0..=tip, |a, b| *a.start().max(b.start())..=*a.end().min(b.end()));
         let (term, settles) = best_term(&on_events);
-        for (seen, position) in self.rows(kind, term, heights, order).enumerate() {
+        for (seen, position) in self.positions(kind, term, heights, order).enumerate() {
             if seen == MAX_CANDIDATES {
                 return Err(SearchError::TooBroad);
             }
@@ -167,21 +108,6 @@ impl BlockStore {
             }
         }
         Ok(found)
-    }
-
-    fn rows(
-        &self,
-        kind: Searched,
-        term: Term,
-        heights: RangeInclusive<u64>,
-        order: Order,
-    ) -> impl Iterator<Item = Result<Position, StoreError>> {
-        let start = kind.row(term, Position { height: *heights.start(), index: 0 });
-        let end = kind.row(term, Position { height: *heights.end(), index: u32::MAX });
-        self.db.scan(Table::Search, start, end, order).map(|entry| {
-            let (row, _) = entry?;
-            Position::from_row(&row).ok_or(StoreError::Corrupt(row))
-        })
     }
 
     fn one_event_satisfies(

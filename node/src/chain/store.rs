@@ -4,7 +4,7 @@ use prost::Message;
 use tendermint_proto::v0_38::abci::TxResult;
 use x_consent::StoreError;
 
-use super::{BlockRecord, FullBlock, Position, search};
+use super::{BlockRecord, FullBlock, Position, index};
 use crate::db::{Batch, Order, SharedDb, Table};
 
 /// Reads blocks that are known to exist, so a missing one is damage.
@@ -19,7 +19,7 @@ pub(super) fn write(block: &FullBlock, batch: &mut Batch) {
     for tx in &block.txs {
         batch.put(Table::Txs, Position { height, index: tx.index }.to_bytes(), tx.encode_to_vec());
     }
-    search::index(block, batch);
+    index::write(block, batch);
 }
 
 impl BlockStore {

@@ -19,14 +19,14 @@ pub type SharedDb = Arc<dyn Db>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Table {
-    /// State key → its newest value. Blocks execute against this.
+    /// State key → the height that wrote it, and its newest value.
     Latest,
-    /// Escaped state key, inverted height → the value written then. Queries read this.
+    /// Escaped state key, height → the row of `Latest` which that block replaced or deleted.
     History,
     /// Merkle node key → node.
     Nodes,
-    /// Height, node key → nothing: the nodes that a block replaced, for pruning.
-    StaleNodes,
+    /// Height → the nodes and keys that the block replaced, for pruning.
+    Stale,
     /// Hash of a state key → that key, for proofs of absence.
     Preimages,
     /// Height → the application's time and hash.
@@ -35,7 +35,7 @@ pub enum Table {
     Blocks,
     /// Height, index → transaction and result.
     Txs,
-    /// Search term, height, index → nothing.
+    /// Hash of a value, height → where in that block it occurs.
     Search,
     /// The devnet's settings and genesis.
     Meta,
@@ -47,7 +47,7 @@ impl Table {
         Self::Latest,
         Self::History,
         Self::Nodes,
-        Self::StaleNodes,
+        Self::Stale,
         Self::Preimages,
         Self::Commits,
         Self::Blocks,
@@ -79,6 +79,10 @@ impl Batch {
     /// Removes a key.
     pub fn delete(&mut self, table: Table, key: impl Into<Vec<u8>>) {
         self.0.push((table, key.into(), None));
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.len()
     }
 
     pub(crate) fn append(&mut self, mut other: Self) {
@@ -117,7 +121,7 @@ impl dyn Db + '_ {
         mut end: Vec<u8>,
         order: Order,
     ) -> impl Iterator<Item = Result<Entry, StoreError>> {
-        const CHUNK: usize = 512;
+        const CHUNK: usize = 64;
         let mut chunk = Vec::new().into_iter();
         let mut more = true;
         std::iter::from_fn(move || {

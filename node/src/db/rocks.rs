@@ -5,7 +5,7 @@ use std::{
 
 use rocksdb::{
     BlockBasedOptions, Cache, ColumnFamily, ColumnFamilyDescriptor, DB, DBCompressionType,
-    DBRecoveryMode, IteratorMode, Options, ReadOptions, WriteBatch, WriteOptions,
+    DBRecoveryMode, IteratorMode, Options, ReadOptions, WriteBatch, WriteOptions, properties,
 };
 use x_consent::{Entry, StoreError};
 
@@ -65,6 +65,14 @@ impl RocksDb {
         let mut scratch = Self::load(dir, true)?;
         scratch.sync = false;
         Ok(scratch)
+    }
+
+    /// The size of a table's files, and of what is waiting in memory to become one.
+    pub fn bytes_held(&self, table: Table) -> Result<u64, StoreError> {
+        let read = |name| self.db.property_int_value_cf(self.family(table)?, name).map_err(backend);
+        let sizes =
+            [properties::TOTAL_SST_FILES_SIZE, properties::CUR_SIZE_ALL_MEM_TABLES].map(read);
+        sizes.into_iter().map(|size| Ok(size?.unwrap_or_default())).sum()
     }
 
     fn family(&self, table: Table) -> Result<&ColumnFamily, StoreError> {
@@ -130,7 +138,7 @@ fn name(table: Table) -> &'static str {
         Table::Latest => "latest",
         Table::History => "history",
         Table::Nodes => "nodes",
-        Table::StaleNodes => "stale_nodes",
+        Table::Stale => "stale",
         Table::Preimages => "preimages",
         Table::Commits => "commits",
         Table::Blocks => "blocks",

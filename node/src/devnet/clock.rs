@@ -1,12 +1,15 @@
 //! Where a devnet's block time comes from.
 
-use std::{fmt, time::SystemTime};
+use std::fmt;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use x_consent::{Period, StoreError, Timestamp};
 
 use super::ControlError;
-use crate::db::{Batch, Db, Table, from_borsh, to_borsh};
+use crate::{
+    db::{Batch, Db, Table, from_borsh, to_borsh},
+    system_time,
+};
 
 const STEP: Period = Period::from_nanos(1_000_000);
 const KEY: &[u8] = b"clock";
@@ -107,9 +110,4 @@ impl Clock {
 /// Leaves the chain a century in which to go on making blocks.
 pub(super) fn is_reachable(time: Timestamp) -> bool {
     time.checked_add(Period::from_days(36_524)).is_some()
-}
-
-pub(super) fn system_time() -> Timestamp {
-    let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    Timestamp::from_unix_nanos(since_epoch.as_nanos() as i128).unwrap_or(Timestamp::EPOCH)
 }

@@ -3,27 +3,21 @@
 use std::collections::{HashMap, HashSet};
 
 use bytes::Bytes;
+use consent_proto::SdkCode;
 use tendermint::abci::{
     request::{self, CheckTxKind},
     response,
 };
 use tendermint_proto::v0_38::abci::TxResult;
 use tokio::sync::oneshot;
-use x_consent::{Address, StoreError};
+use x_consent::StoreError;
 
 use crate::{
     Error,
-    app::{Checker, limits},
+    app::{App, Checker, Room, Screen, Screened, limits},
     chain::{BlockStore, FullBlock, Searched, tx_hash},
     db::SharedDb,
 };
-
-const MAX_TXS: usize = 5_000;
-const MAX_BYTES: usize = 64 << 20;
-/// Room beyond those limits that only withdrawals may use: small ones, and a few for each signer.
-const RESERVED_TXS: usize = 1_000;
-const RESERVED_TX_BYTES: usize = 4 << 10;
-const RESERVED_PER_SIGNER: usize = 8;
 
 /// The wording is CometBFT's, which clients match on.
 #[derive(Debug, thiserror::Error)]
@@ -32,10 +26,8 @@ pub(crate) enum MempoolError {
     TooLarge(usize),
     #[error("tx already exists in cache")]
     Duplicate,
-    #[error(
-        "mempool is full: number of txs {txs} (max: {MAX_TXS}), total txs bytes {bytes} (max: {MAX_BYTES})"
-    )]
-    Full { txs: usize, bytes: usize },
+    #[error("mempool is full: {0}")]
+    Full(String),
     #[error("the node is stopping")]
     Closed,
     #[error(transparent)]
@@ -56,25 +48,26 @@ pub(crate) enum Fate {
 }
 
 struct Waiting {
-    hash: [u8; 32],
-    tx: Bytes,
-    reserved_for: Option<Address>,
+    tx: Screened,
     fate: oneshot::Sender<Fate>,
 }
 
 pub(crate) struct Mempool {
-    db: SharedDb,
+    blocks: BlockStore,
     checker: Checker,
     waiting: Vec<Waiting>,
-    hashes: HashSet<[u8; 32]>,
-    bytes: usize,
+    known: HashSet<Bytes>,
     closed: bool,
 }
 
 impl Mempool {
-    pub(super) fn new(db: SharedDb) -> Result<Self, Error> {
-        let (checker, hashes) = (Checker::new(db.clone())?, HashSet::new());
-        Ok(Self { db, checker, waiting: Vec::new(), hashes, bytes: 0, closed: false })
+    pub(super) fn new(app: &App, db: SharedDb) -> Result<Self, Error> {
+        let (blocks, checker) = (BlockStore::new(db), Checker::new(app, Room::DEVNET)?);
+        Ok(Self { blocks, checker, waiting: Vec::new(), known: HashSet::new(), closed: false })
+    }
+
+    pub(super) fn screen(&self) -> Screen {
+        self.checker.screen()
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -82,56 +75,47 @@ impl Mempool {
     }
 
     pub(crate) fn txs(&self) -> Vec<Bytes> {
-        self.waiting.iter().map(|waiting| waiting.tx.clone()).collect()
+        self.waiting.iter().map(|waiting| waiting.tx.bytes.clone()).collect()
     }
 
     pub(crate) fn dry_run(&self, tx: Bytes) -> Result<response::CheckTx, Error> {
         self.checker.dry_run(&request::CheckTx { tx, kind: CheckTxKind::New })
     }
 
-    pub(super) fn admit(&mut self, tx: Bytes) -> Result<Admission, MempoolError> {
-        let (txs, bytes, hash) = (self.waiting.len(), self.bytes, tx_hash(&tx));
+    pub(super) fn admit(&mut self, tx: Screened) -> Result<Admission, MempoolError> {
+        let bytes = tx.bytes.clone();
         if self.closed {
             return Err(MempoolError::Closed);
         }
-        if tx.len() > limits::TX_BYTES {
-            return Err(MempoolError::TooLarge(tx.len()));
+        if bytes.len() > limits::TX_BYTES {
+            return Err(MempoolError::TooLarge(bytes.len()));
         }
-        let is_full = txs >= MAX_TXS || bytes + tx.len() > MAX_BYTES;
-        let reserved_for = if is_full {
-            Some(self.reserve(&tx)?.ok_or(MempoolError::Full { txs, bytes })?)
-        } else {
-            None
-        };
-        if self.hashes.contains(&hash) || self.has_succeeded(&hash)? {
+        if self.known.contains(&bytes) {
             return Err(MempoolError::Duplicate);
         }
         let (sender, fate) = oneshot::channel();
-        let check =
-            self.check(Waiting { hash, tx, reserved_for, fate: sender }, CheckTxKind::New)?;
-        Ok(Admission { check, fate })
-    }
-
-    /// Whose share of the reserved room the transaction may take, if anyone's.
-    fn reserve(&self, tx: &[u8]) -> Result<Option<Address>, Error> {
-        let taken: Vec<_> =
-            self.waiting.iter().filter_map(|waiting| waiting.reserved_for).collect();
-        if tx.len() > RESERVED_TX_BYTES || taken.len() >= RESERVED_TXS {
-            return Ok(None);
-        }
-        let has_room = |signer: &Address| {
-            taken.iter().filter(|other| *other == signer).count() < RESERVED_PER_SIGNER
+        let check = self.check(Waiting { tx, fate: sender }, CheckTxKind::New)?;
+        let is = |code: SdkCode| {
+            check.codespace == SdkCode::CODESPACE && check.code.value() == code as u32
         };
-        Ok(self.checker.withdrawer(tx)?.filter(has_room))
+        if is(SdkCode::MempoolIsFull) {
+            let lack = check.log.rsplit_once(": ").unwrap_or_default().0;
+            return Err(MempoolError::Full(lack.into()));
+        }
+        if check.code.is_err() && self.has_succeeded(&bytes)? {
+            return Err(MempoolError::Duplicate);
+        }
+        Ok(Admission { check, fate })
     }
 
     /// Answers those who wait on the block's transactions, and checks the rest against its state.
     pub(super) fn update(&mut self, block: FullBlock) -> Result<(), Error> {
         let mut committed: HashMap<_, _> =
-            block.txs.into_iter().map(|tx| (tx_hash(&tx.tx), tx)).collect();
-        let fresh = Self { closed: self.closed, ..Self::new(self.db.clone())? };
-        for waiting in std::mem::replace(self, fresh).waiting {
-            match committed.remove(&waiting.hash) {
+            block.txs.into_iter().map(|tx| (tx.tx.clone(), tx)).collect();
+        self.checker.reset()?;
+        self.known.clear();
+        for waiting in std::mem::take(&mut self.waiting) {
+            match committed.remove(&waiting.tx.bytes) {
                 Some(result) => waiting.resolve(Fate::Committed(result)),
                 None => drop(self.check(waiting, CheckTxKind::Recheck)?),
             }
@@ -151,10 +135,9 @@ impl Mempool {
     }
 
     fn check(&mut self, waiting: Waiting, kind: CheckTxKind) -> Result<response::CheckTx, Error> {
-        let check = self.checker.check_tx(&request::CheckTx { tx: waiting.tx.clone(), kind })?;
+        let check = self.checker.check(&waiting.tx, kind)?;
         if check.code.is_ok() {
-            self.hashes.insert(waiting.hash);
-            self.bytes += waiting.tx.len();
+            self.known.insert(waiting.tx.bytes.clone());
             self.waiting.push(waiting);
         } else {
             waiting.resolve(Fate::Refused(check.clone()));
@@ -163,12 +146,11 @@ impl Mempool {
     }
 
     /// As in CometBFT's cache, a transaction that failed in its block is not a duplicate.
-    fn has_succeeded(&self, hash: &[u8]) -> Result<bool, StoreError> {
-        let blocks = BlockStore::new(self.db.clone());
-        let Some(position) = blocks.by_hash(Searched::Txs, hash, u64::MAX)? else {
+    fn has_succeeded(&self, tx: &[u8]) -> Result<bool, StoreError> {
+        let Some(position) = self.blocks.by_hash(Searched::Txs, &tx_hash(tx), u64::MAX)? else {
             return Ok(false);
         };
-        Ok(blocks.tx(position)?.result.is_some_and(|result| result.code == 0))
+        Ok(self.blocks.tx(position)?.result.is_some_and(|result| result.code == 0))
     }
 }
 
@@ -188,6 +170,7 @@ mod tests {
 
     use super::*;
     use crate::{
+        app::Release,
         chain::{Chain, GenesisFile},
         db::{Batch, MemoryDb},
     };
@@ -199,7 +182,8 @@ mod tests {
             |key: &Key, tx: Tx, sequence| Bytes::from(tx.sign(key, "consent-devnet", sequence));
         let db: SharedDb = Arc::new(MemoryDb::default());
         let genesis = GenesisFile::devnet("2030-01-01".parse().unwrap()).unwrap();
-        let mut chain = Chain::create(db.clone(), &genesis, Batch::default()).unwrap();
+        let mut chain =
+            Chain::create(db.clone(), Release::CURRENT, &genesis, Batch::default()).unwrap();
         chain
             .append(
                 "2030-01-02".parse().unwrap(),
@@ -208,20 +192,22 @@ mod tests {
             )
             .unwrap();
 
-        let mut mempool = Mempool::new(db).unwrap();
-        let mut admits = |key: &Key, tx, sequence| match mempool.admit(sign(key, tx, sequence)) {
+        let mut mempool = Mempool::new(chain.app(), db).unwrap();
+        let mut admits = |key: &Key, tx, sequence| match mempool
+            .admit(Screen::default().decode(sign(key, tx, sequence)))
+        {
             Err(MempoolError::Full { .. }) => false,
             admission => admission.unwrap().check.code.is_ok(),
         };
         let (flood, withdrawal) =
             (Tx::new(&share(&bank, &alice, "veid.basic")), Tx::new(&revoke(&alice, "veid.basic")));
-        assert!((0..MAX_TXS as u64).all(|sequence| admits(&bank, flood.clone(), sequence)));
-        assert!(!admits(&bank, flood, MAX_TXS as u64));
+        assert!((0..5_000).all(|sequence| admits(&bank, flood.clone(), sequence)));
+        assert!(!admits(&bank, flood, 5_000));
         assert!(!admits(&bob, Tx::new(&revoke(&bob, "veid.basic")), 0), "bob is not enrolled");
         assert!(!admits(&alice, withdrawal.clone().and(&grant(&alice, "veid.basic")), 1));
         assert_eq!(
             (1..20).take_while(|sequence| admits(&alice, withdrawal.clone(), *sequence)).count(),
-            RESERVED_PER_SIGNER
+            8
         );
     }
 }

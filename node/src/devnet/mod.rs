@@ -2,7 +2,6 @@
 
 mod activity;
 mod clock;
-mod home;
 mod mempool;
 mod options;
 mod producer;
@@ -16,7 +15,6 @@ use std::{
 use bytes::Bytes;
 pub use clock::ClockKind;
 pub(crate) use clock::Warp;
-pub use home::Home;
 pub(crate) use mempool::{Admission, Fate, Mempool, MempoolError};
 pub use options::Options;
 use parking_lot::Mutex;
@@ -29,7 +27,7 @@ use self::{
 };
 use crate::{
     Error,
-    app::Queries,
+    app::{Queries, Release, Screen},
     chain::{BlockStore, Chain, Origin},
     db::{Batch, SharedDb},
 };
@@ -50,6 +48,7 @@ pub struct Devnet {
     pub(crate) mempool: Mutex<Mempool>,
     pub(crate) tip: watch::Sender<Tip>,
     pub(crate) activity: activity::Activity,
+    screen: Screen,
     clock: ClockKind,
     commands: mpsc::Sender<Command>,
     producer: Mutex<Option<JoinHandle<Result<(), Error>>>>,
@@ -58,10 +57,10 @@ pub struct Devnet {
 impl Devnet {
     /// Resumes the chain in `db`, or creates one there, and starts making blocks.
     pub fn start(db: SharedDb, options: &Options) -> Result<Arc<Self>, Error> {
-        let stored = Chain::open(db.clone())?;
+        let stored = Chain::open(db.clone(), Release::CURRENT)?;
         let stored_clock = stored.as_ref().map(|_| Clock::load(&*db)).transpose()?;
         let kind = stored_clock.map(Clock::kind).or(options.clock).unwrap_or_default();
-        let (chain, clock, block_time) = match stored.zip(stored_clock) {
+        let (mut chain, clock, block_time) = match stored.zip(stored_clock) {
             Some((chain, clock)) => {
                 options.check_against(chain.origin(), kind)?;
                 (chain, clock, options.block_time_for(kind)?)
@@ -72,16 +71,20 @@ impl Devnet {
                 let clock = Clock::new(kind).advanced_to(genesis.genesis_time);
                 let mut batch = Batch::default();
                 clock.save(&mut batch)?;
-                (Chain::create(db.clone(), &genesis, batch)?, clock, block_time)
+                (Chain::create(db.clone(), Release::CURRENT, &genesis, batch)?, clock, block_time)
             }
         };
 
+        chain.keep_recent = options.keep_recent;
+
+        let mempool = Mempool::new(chain.app(), db.clone())?;
         let (commands, inbox) = mpsc::channel();
         let devnet = Arc::new(Self {
             origin: chain.origin().clone(),
             blocks: BlockStore::new(db.clone()),
-            queries: Queries::new(db.clone()),
-            mempool: Mutex::new(Mempool::new(db)?),
+            queries: Queries::new(db),
+            screen: mempool.screen(),
+            mempool: Mutex::new(mempool),
             tip: watch::Sender::new(Tip {
                 height: chain.tip().height(),
                 committed_at: Instant::now(),
@@ -140,6 +143,8 @@ impl Devnet {
     }
 
     pub(crate) fn submit(&self, tx: Bytes) -> Result<Admission, MempoolError> {
+        // Before the lock, so that signatures are checked on every core.
+        let tx = self.screen.decode(tx).verified(self.chain_id());
         let mut mempool = self.mempool.lock();
         let was_idle = mempool.is_empty();
         let admission = mempool.admit(tx)?;

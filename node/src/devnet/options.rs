@@ -6,6 +6,7 @@ use super::{ClockKind, ControlError, clock};
 use crate::{
     Error,
     chain::{GenesisFile, Origin},
+    system_time,
 };
 
 const DEFAULT_BLOCK_TIME: Duration = Duration::from_secs(1);
@@ -25,6 +26,8 @@ pub struct Options {
     pub genesis: Option<GenesisFile>,
     /// How often the wall clock makes an empty block.
     pub block_time: Option<Duration>,
+    /// How many heights of state to keep. The default is all of them.
+    pub keep_recent: Option<u64>,
 }
 
 impl Options {
@@ -40,7 +43,7 @@ impl Options {
             (Some(genesis), ..) => genesis.clone(),
             (None, Some(time), _) => GenesisFile::devnet(time)?,
             (None, None, ClockKind::Manual) => GenesisFile::devnet(MANUAL_GENESIS_TIME.parse()?)?,
-            (None, None, ClockKind::Wall) => GenesisFile::devnet(clock::system_time())?,
+            (None, None, ClockKind::Wall) => GenesisFile::devnet(system_time())?,
         };
         genesis.genesis_time = self.genesis_time.unwrap_or(genesis.genesis_time);
         if !clock::is_reachable(genesis.genesis_time) {

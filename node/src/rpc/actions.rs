@@ -3,7 +3,6 @@
 use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use consent_proto::{QueryRequest, v1 as pb};
 use serde_json::{Value, json};
 
 use super::{
@@ -12,6 +11,7 @@ use super::{
     render,
 };
 use crate::{
+    app::Queries,
     chain::tx_hash,
     devnet::{Admission, ClockKind, Fate, MempoolError, Warp},
 };
@@ -68,13 +68,8 @@ impl Rpc {
 
     /// With a long block time, the newest block could call a consent live long after it expired.
     pub(super) async fn freshen_for(&self, read: &Read) -> Result<(), RpcError> {
-        let verdicts = [
-            pb::QueryCheckRequest::PATH,
-            pb::QueryReleaseRequest::PATH,
-            pb::QueryReceiptRequest::PATH,
-            pb::QueryCheckManyRequest::PATH,
-        ];
-        let wants_verdict = matches!(read, Read::AbciQuery { path, height: 0, .. } if verdicts.contains(&path.as_str()));
+        let wants_verdict =
+            matches!(read, Read::AbciQuery { path, height: 0, .. } if Queries::is_verdict(path));
         let age = self.devnet.tip.borrow().committed_at.elapsed();
         if wants_verdict && self.devnet.clock() == ClockKind::Wall && age > STALE {
             self.devnet.mine(1).await?;

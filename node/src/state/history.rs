@@ -1,21 +1,40 @@
-//! Every value that a key has had. Rows are never changed, so readers need no lock or snapshot.
+//! The values that were replaced or deleted, and reading the state of any height through them.
 //!
-//! A row's key is the state key with each `00` written `00 ff`, then `00 01`, then the inverted
-//! height. That keeps state keys in order, and each one's rows together, newest first.
+//! A row's key is the state key with each `00` written `00 ff`, then `00 01`, then the height that
+//! replaced the value. That keeps state keys in order, and each one's rows together.
+//!
+//! Readers need no lock: a value enters this table in the batch that takes it from the other, so
+//! they look there first and here second.
+
+use std::collections::BTreeMap;
 
 use x_consent::{Entry, StoreError, StoreRead};
 
+use super::{Commit, Row};
 use crate::db::{Batch, Db, Order, Table};
 
 const TERMINATOR: [u8; 2] = [0, 1];
 const AFTER_TERMINATOR: [u8; 2] = [0, 2];
 
-/// State values are never empty, so an empty row stands for a deletion.
-pub(super) fn record(batch: &mut Batch, key: &[u8], height: u64, value: Option<&[u8]>) {
-    batch.put(Table::History, row_key(key, height), value.unwrap_or_default());
+pub(super) fn record(batch: &mut Batch, key: &[u8], replaced_at: u64, old: &Row) {
+    batch.put(Table::History, row_key(key, replaced_at), Row::encode(old.written_at, &old.value));
 }
 
-/// The state as it was after one block.
+pub(super) fn forget(batch: &mut Batch, key: &[u8], replaced_at: u64) {
+    batch.delete(Table::History, row_key(key, replaced_at));
+}
+
+/// The first value of `key` that was replaced after `height`.
+pub(super) fn replaced_after(
+    db: &dyn Db,
+    key: &[u8],
+    height: u64,
+) -> Result<Option<Row>, StoreError> {
+    let row = first_row(db, &row_key(key, height + 1), &after_rows(key))?;
+    row.map(|(key, stored)| Row::decode(&key, stored)).transpose()
+}
+
+/// The state as it was after one block. If that height is pruned meanwhile, what it read is void.
 #[derive(Clone, Copy)]
 pub(crate) struct AtHeight<'a> {
     db: &'a dyn Db,
@@ -27,42 +46,75 @@ impl<'a> AtHeight<'a> {
         Self { db, height }
     }
 
-    fn first_row(&self, start: &[u8], end: &[u8]) -> Result<Option<Entry>, StoreError> {
-        Ok(self.db.range(Table::History, start, end, Order::Ascending, 1)?.pop())
-    }
-}
-
-impl StoreRead for AtHeight<'_> {
-    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
-        let row = self.first_row(&row_key(key, self.height), &after_rows(key))?;
-        Ok(row.map(|(_, value)| value).filter(|value| !value.is_empty()))
+    fn if_written(&self, row: Option<Row>) -> Option<Vec<u8>> {
+        row.filter(|row| row.written_at <= self.height).map(|row| row.value)
     }
 
-    fn range(&self, start: &[u8], end: &[u8], limit: usize) -> Result<Vec<Entry>, StoreError> {
+    /// The first `limit` entries in a range that have since been replaced.
+    fn replaced(&self, start: &[u8], end: &[u8], limit: usize) -> Result<Vec<Entry>, StoreError> {
         let (mut cursor, end) = (escape(start), escape(end));
         let mut entries = Vec::new();
         while entries.len() < limit {
-            let Some((row, value)) = self.first_row(&cursor, &end)? else { break };
-            let (key, written_at) = parse_row_key(&row).ok_or(StoreError::Corrupt(row))?;
-            if written_at > self.height {
-                cursor = row_key(&key, self.height);
+            let Some((row, stored)) = first_row(self.db, &cursor, &end)? else { break };
+            let (key, replaced_at) = parse_row_key(&row).ok_or(StoreError::Corrupt(row))?;
+            if replaced_at <= self.height {
+                cursor = row_key(&key, self.height + 1);
                 continue;
             }
             cursor = after_rows(&key);
-            if !value.is_empty() {
-                entries.push((key, value));
-            }
+            let value = self.if_written(Some(Row::decode(&key, stored)?));
+            entries.extend(value.map(|value| (key, value)));
         }
         Ok(entries)
     }
 }
 
-fn escape(key: &[u8]) -> Vec<u8> {
-    key.split(|byte| *byte == 0).collect::<Vec<_>>().join(&[0, 0xff][..])
+impl StoreRead for AtHeight<'_> {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
+        match self.if_written(Row::load(self.db, key)?) {
+            None => Ok(self.if_written(replaced_after(self.db, key, self.height)?)),
+            current => Ok(current),
+        }
+    }
+
+    fn range(&self, start: &[u8], end: &[u8], limit: usize) -> Result<Vec<Entry>, StoreError> {
+        let (mut entries, mut cursor) = (BTreeMap::new(), start.to_vec());
+        while entries.len() < limit && cursor.as_slice() < end {
+            let rows = self.db.range(Table::Latest, &cursor, end, Order::Ascending, limit)?;
+            let reached =
+                rows.get(limit - 1).map_or(end.into(), |(last, _)| [last, &[0][..]].concat());
+            for (key, stored) in rows {
+                let value = self.if_written(Some(Row::decode(&key, stored)?));
+                entries.extend(value.map(|value| (key, value)));
+            }
+            if Commit::last(self.db)?.is_some_and(|last| last.height > self.height) {
+                entries.extend(self.replaced(&cursor, &reached, limit)?);
+            }
+            cursor = reached;
+        }
+        Ok(entries.into_iter().take(limit).collect())
+    }
 }
 
-fn row_key(key: &[u8], height: u64) -> Vec<u8> {
-    [&escape(key)[..], &TERMINATOR, &(!height).to_be_bytes()].concat()
+fn first_row(db: &dyn Db, start: &[u8], end: &[u8]) -> Result<Option<Entry>, StoreError> {
+    Ok(db.range(Table::History, start, end, Order::Ascending, 1)?.pop())
+}
+
+fn escape(key: &[u8]) -> Vec<u8> {
+    let mut escaped = Vec::with_capacity(key.len() + 32);
+    for &byte in key {
+        escaped.push(byte);
+        if byte == 0 {
+            escaped.push(0xff);
+        }
+    }
+    escaped
+}
+
+fn row_key(key: &[u8], replaced_at: u64) -> Vec<u8> {
+    let mut row = escape(key);
+    row.extend(TERMINATOR.into_iter().chain(replaced_at.to_be_bytes()));
+    row
 }
 
 fn after_rows(key: &[u8]) -> Vec<u8> {
@@ -79,5 +131,5 @@ fn parse_row_key(row: &[u8]) -> Option<(Vec<u8>, u64)> {
             escaped.next()?;
         }
     }
-    Some((key, !u64::from_be_bytes(*height)))
+    Some((key, u64::from_be_bytes(*height)))
 }

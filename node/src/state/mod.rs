@@ -1,32 +1,47 @@
-//! The application's state at every height.
+//! The application's state at every height that the node keeps.
+//!
+//! The newest value of each key is in one table, and what it replaced in another. So the present
+//! costs one lookup however long the past is, and pruning never touches it.
 
 mod history;
+mod latest;
 mod merkle;
 mod overlay;
+mod prune;
+#[cfg(test)]
+mod tests;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 pub(crate) use history::AtHeight;
+pub(crate) use latest::Latest;
 pub(crate) use merkle::prove;
 pub(crate) use overlay::{Overlay, Writes};
-use x_consent::{Block, Entry, StoreError, StoreRead, Timestamp};
+use x_consent::{Block, Entry, StoreError, Timestamp};
 
-use crate::db::{Batch, Db, Order, Table, from_borsh, to_borsh};
+use self::{
+    latest::{Floors, Row},
+    merkle::{Root, Tree, TreeUpdate},
+    prune::Stale,
+};
+use crate::db::{Batch, Db, END, Order, SharedDb, Table, from_borsh, to_borsh};
 
 /// What the application remembers of a block. Height and time are here, and not in the tree, so
 /// that an empty block leaves the app hash alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub(crate) struct Commit {
     pub height: u64,
-    pub time: Timestamp,
-    /// The tree counts from 0, whatever the chain's first height.
-    pub tree_version: u64,
-    pub app_hash: [u8; 32],
+    /// A state that came from a snapshot has none: no hash vouches for what a peer says of it.
+    pub time: Option<Timestamp>,
+    root: Root,
 }
 
 impl Commit {
+    pub(crate) fn first(db: &dyn Db) -> Result<Option<Self>, StoreError> {
+        Self::edge(db, Order::Ascending)
+    }
+
     pub(crate) fn last(db: &dyn Db) -> Result<Option<Self>, StoreError> {
-        let entry = db.edge(Table::Commits, Order::Descending)?;
-        entry.map(|(key, value)| from_borsh(&key, &value)).transpose()
+        Self::edge(db, Order::Descending)
     }
 
     pub(crate) fn at(db: &dyn Db, height: u64) -> Result<Option<Self>, StoreError> {
@@ -34,113 +49,170 @@ impl Commit {
         db.get(Table::Commits, &key)?.map(|value| from_borsh(&key, &value)).transpose()
     }
 
-    pub(crate) fn block(self) -> Block {
-        Block::new(self.height, self.time)
+    pub(crate) fn block(self) -> Option<Block> {
+        Some(Block::new(self.height, self.time?))
     }
 
-    pub(crate) fn first_height(self) -> u64 {
-        self.height - self.tree_version
-    }
-}
-
-/// Turns a block's writes into its commit and the batch that would make it durable.
-pub(crate) fn stage(
-    db: &dyn Db,
-    parent: Option<Commit>,
-    block: Block,
-    writes: &Writes,
-) -> Result<(Commit, Batch), StoreError> {
-    let Block { height, time, .. } = block;
-    let tree_version = parent.map_or(0, |parent| parent.tree_version + 1);
-    let mut batch = Batch::default();
-    let app_hash = merkle::update(db, tree_version, height, writes, &mut batch)?;
-    for (key, value) in writes {
-        history::record(&mut batch, key, height, value.as_deref());
-        match value {
-            Some(value) => batch.put(Table::Latest, key.clone(), value.clone()),
-            None => batch.delete(Table::Latest, key.clone()),
-        }
-    }
-    let commit = Commit { height, time, tree_version, app_hash };
-    batch.put(Table::Commits, height.to_be_bytes(), to_borsh(&commit)?);
-    Ok((commit, batch))
-}
-
-/// The newest state. It moves at each commit, so only the thread that commits may read it.
-pub(crate) struct Latest<'a>(pub &'a dyn Db);
-
-impl StoreRead for Latest<'_> {
-    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
-        self.0.get(Table::Latest, key)
+    pub(crate) fn app_hash(self) -> [u8; 32] {
+        self.root.hash
     }
 
-    fn range(&self, start: &[u8], end: &[u8], limit: usize) -> Result<Vec<Entry>, StoreError> {
-        self.0.range(Table::Latest, start, end, Order::Ascending, limit)
+    fn edge(db: &dyn Db, order: Order) -> Result<Option<Self>, StoreError> {
+        db.edge(Table::Commits, order)?.map(|(key, value)| from_borsh(&key, &value)).transpose()
+    }
+
+    fn save(self, batch: &mut Batch) -> Result<(), StoreError> {
+        batch.put(Table::Commits, self.height.to_be_bytes(), to_borsh(&self)?);
+        Ok(())
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use consent_client::verify_proof;
-    use proptest::{collection::vec, option, prelude::*, test_runner::RngSeed};
-    use x_consent::{MemoryStore, StoreWrite, keys::is_derived};
+/// A block's changes, ready for the disk. Dropping it leaves no trace.
+pub(crate) struct Staged {
+    pub commit: Commit,
+    batch: Batch,
+    tree: TreeUpdate,
+}
 
-    use super::*;
-    use crate::db::{END, MemoryDb};
+/// The one writer of the state.
+pub(crate) struct Writer {
+    db: SharedDb,
+    last: Option<Commit>,
+    /// The lowest height that may still have a commit.
+    oldest: u64,
+    tree: Tree,
+    floors: Floors,
+    /// The tree of a snapshot that is still arriving.
+    restoring: Option<Root>,
+}
 
-    /// Few, short keys that are prefixes of each other and contain the escape's own bytes.
-    fn key() -> impl Strategy<Value = Vec<u8>> {
-        vec(prop::sample::select(vec![0x00, 0x01, 0x80, 0xff]), 1..4)
+impl Writer {
+    pub(crate) fn open(db: SharedDb) -> Result<Self, StoreError> {
+        let (last, oldest) = (Commit::last(&*db)?, Commit::first(&*db)?.map_or(0, |c| c.height));
+        let (tree, floors) = Default::default();
+        Ok(Self { db, last, oldest, tree, floors, restoring: None })
     }
 
-    proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::with_cases(64) })]
+    pub(crate) fn db(&self) -> &SharedDb {
+        &self.db
+    }
 
-        #[test]
-        fn every_height_reads_and_proves_as_a_plain_map_did_then(
-            blocks in vec(vec((key(), option::of(vec(any::<u8>(), 1..3))), 0..12), 1..8),
-            probes in vec((key(), key(), 1..6usize), 6),
-        ) {
-            let db = MemoryDb::default();
-            let mut model = MemoryStore::default();
-            let mut past: Vec<(Commit, MemoryStore)> = Vec::new();
-            for (height, mut writes) in (7..).zip(blocks) {
-                // ICS-23 cannot prove absence from an empty tree, and a chain's never is.
-                writes.push((vec![0x42], Some(vec![1])));
-                let mut overlay = Overlay::new(Latest(&db));
-                for (key, value) in writes {
-                    for store in [&mut overlay as &mut dyn StoreWrite, &mut model] {
-                        match value.clone() {
-                            Some(value) => store.put(key.clone(), value)?,
-                            None => store.delete(key.clone())?,
-                        }
-                    }
-                }
-                for (start, end, limit) in &probes {
-                    prop_assert_eq!(overlay.range(start, end, *limit)?, model.range(start, end, *limit)?);
-                }
-                let parent = past.last().map(|(commit, _)| *commit);
-                let block = Block::new(height, Timestamp::EPOCH);
-                let (commit, batch) = stage(&db, parent, block, &overlay.into_writes())?;
-                db.write(batch)?;
-                past.push((commit, model.clone()));
+    pub(crate) fn last(&self) -> Option<Commit> {
+        self.last
+    }
+
+    /// The state that the next block starts from.
+    pub(crate) fn latest(&self) -> Latest<'_> {
+        Latest::new(&*self.db, &self.floors)
+    }
+
+    /// Turns what a block wrote above `base` into its commit.
+    pub(crate) fn stage(
+        &self,
+        block: Block,
+        base: Latest,
+        writes: Writes,
+    ) -> Result<Staged, StoreError> {
+        let changes = base.into_changes(writes)?;
+        let (tree, rows) = rayon::join(
+            || self.tree.update(&*self.db, self.last.map(|last| last.root), &changes),
+            || Self::rows(block.height, &changes),
+        );
+        let (mut tree, mut batch) = (tree?, rows);
+        batch.append(std::mem::take(&mut tree.batch));
+        Stale::new(std::mem::take(&mut tree.replaced), &changes).save(block.height, &mut batch)?;
+        let commit = Commit { height: block.height, time: Some(block.time), root: tree.root };
+        commit.save(&mut batch)?;
+        Ok(Staged { commit, batch, tree })
+    }
+
+    /// Makes a block durable in one batch with `extra`, and drops some heights below `keep_from`.
+    pub(crate) fn commit(
+        &mut self,
+        staged: Staged,
+        extra: Batch,
+        keep_from: u64,
+    ) -> Result<(), StoreError> {
+        // Pruning goes first in the batch, so that it cannot undo this block's writes.
+        let mut batch = Batch::default();
+        let oldest = match self.last {
+            Some(last) => {
+                prune::stage(&*self.db, self.oldest..keep_from.min(last.height), &mut batch)?
             }
-            for (commit, model) in past {
-                let view = AtHeight::new(&db, commit.height);
-                prop_assert_eq!(view.range(&[], END, 100)?, model.range(&[], END, 100)?);
-                for (key, end, limit) in &probes {
-                    prop_assert_eq!(view.range(key, end, *limit)?, model.range(key, end, *limit)?);
-                    let value = model.get(key)?;
-                    prop_assert_eq!(&view.get(key)?, &value);
-                    if !is_derived(key) {
-                        let proof = prove(&db, commit, key)?;
-                        let holds = |value| verify_proof(&proof, &commit.app_hash, key, value).is_ok();
-                        prop_assert!(holds(value.as_deref()));
-                        prop_assert!(!holds(Some(b"forged")));
-                        prop_assert_eq!(holds(None), value.is_none());
-                    }
+            None => staged.commit.height,
+        };
+        batch.append(staged.batch);
+        batch.append(extra);
+        self.db.write(batch)?;
+        self.tree.remember(staged.tree);
+        (self.last, self.oldest) = (Some(staged.commit), oldest);
+        Ok(())
+    }
+
+    /// Removes what an unfinished restore has left. A node that has a commit is not touched.
+    pub(crate) fn clear_unfinished(&mut self) -> Result<(), StoreError> {
+        const CHUNK: usize = 10_000;
+        if self.last.is_some() {
+            return Ok(());
+        }
+        for table in [Table::Nodes, Table::Preimages, Table::Latest] {
+            let mut keys = self.db.scan(table, Vec::new(), END.into(), Order::Ascending).peekable();
+            while keys.peek().is_some() {
+                let mut batch = Batch::default();
+                for entry in keys.by_ref().take(CHUNK) {
+                    batch.delete(table, entry?.0);
                 }
+                self.db.write(batch)?;
             }
         }
+        (self.tree, self.floors, self.restoring) = Default::default();
+        Ok(())
     }
+
+    /// Adds new keys from a snapshot of `height`, and returns the app hash so far. Nothing counts
+    /// as state before [`Self::finish_restore`].
+    pub(crate) fn restore(
+        &mut self,
+        height: u64,
+        entries: Vec<Entry>,
+    ) -> Result<[u8; 32], StoreError> {
+        let new = |(key, value)| Change { key, old: None, new: Some(value) };
+        let changes: Vec<_> = entries.into_iter().map(new).collect();
+        let mut tree = self.tree.update(&*self.db, self.restoring, &changes)?;
+        let mut batch = Self::rows(height, &changes);
+        batch.append(std::mem::take(&mut tree.batch));
+        tree.replaced.drain(..).for_each(|key| batch.delete(Table::Nodes, key));
+        self.db.write(batch)?;
+        let root = *self.restoring.insert(tree.root);
+        self.tree.remember(tree);
+        Ok(root.hash)
+    }
+
+    pub(crate) fn finish_restore(&mut self, height: u64) -> Result<(), StoreError> {
+        let root = self.restoring.take().ok_or(StoreError::Corrupt(Vec::new()))?;
+        let (commit, mut batch) = (Commit { height, time: None, root }, Batch::default());
+        commit.save(&mut batch)?;
+        self.db.write(batch)?;
+        (self.last, self.oldest) = (Some(commit), height);
+        Ok(())
+    }
+
+    fn rows(height: u64, changes: &[Change]) -> Batch {
+        let mut batch = Batch::default();
+        for Change { key, old, new } in changes {
+            match new {
+                Some(value) => batch.put(Table::Latest, key.clone(), Row::encode(height, value)),
+                None => batch.delete(Table::Latest, key.clone()),
+            }
+            old.iter().for_each(|old| history::record(&mut batch, key, height, old));
+        }
+        batch
+    }
+}
+
+/// A key whose value a block changed.
+struct Change {
+    key: Vec<u8>,
+    old: Option<Row>,
+    new: Option<Vec<u8>>,
 }

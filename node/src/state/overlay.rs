@@ -27,8 +27,8 @@ impl<S> Overlay<S> {
         self.writes.extend(writes);
     }
 
-    pub(crate) fn into_writes(self) -> Writes {
-        self.writes
+    pub(crate) fn into_parts(self) -> (S, Writes) {
+        (self.base, self.writes)
     }
 }
 

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use consent_client::{Key, Tx};
 use consent_node::{
-    app::{App, AppState, Checker, Queries},
+    app::{App, AppState, Checker, Queries, Release, Room},
     chain::GenesisFile,
     db::{Batch, Db, MemoryDb, Order, SharedDb, Table},
 };
@@ -44,7 +44,7 @@ impl Driver {
             "evidence": { "max_age_num_blocks": "1", "max_age_duration": "1", "max_bytes": "1" },
             "validator": { "pub_key_types": ["ed25519"] },
         });
-        let mut app = App::open(db.clone()).unwrap();
+        let mut app = App::open(db.clone(), Release::CURRENT).unwrap();
         let request = request::InitChain {
             time: time(start()),
             chain_id: CHAIN_ID.into(),
@@ -75,7 +75,7 @@ impl Driver {
         }
         let db: SharedDb = Arc::new(MemoryDb::default());
         db.write(batch).unwrap();
-        Self { app: App::open(db.clone()).unwrap(), db, ..*self }
+        Self { app: App::open(db.clone(), Release::CURRENT).unwrap(), db, ..*self }
     }
 
     pub(crate) fn propose(&self, max_tx_bytes: i64, txs: &[Vec<u8>]) -> Vec<Vec<u8>> {
@@ -103,12 +103,12 @@ impl Driver {
             next_validators_hash: Default::default(),
             proposer_address: tendermint::account::Id::new([0; 20]),
         };
-        self.app.finalize_block(&request).unwrap()
+        self.app.finalize_block(&request).unwrap().response
     }
 
     pub(crate) fn block_at(&mut self, at: Timestamp, txs: &[Vec<u8>]) -> response::FinalizeBlock {
         let outcome = self.finalize(at, txs);
-        self.app.commit(Batch::default()).unwrap();
+        self.app.commit(Batch::default(), 0).unwrap();
         (self.height, self.time) = (self.height + 1, at);
         outcome
     }
@@ -123,7 +123,7 @@ impl Driver {
     }
 
     pub(crate) fn checker(&self) -> Checker {
-        Checker::new(self.db.clone()).unwrap()
+        Checker::new(&self.app, Room::DEVNET).unwrap()
     }
 
     pub(crate) fn query(&self, path: &str, data: Vec<u8>, prove: bool) -> response::Query {
@@ -133,7 +133,8 @@ impl Driver {
     }
 
     pub(crate) fn state(&self) -> BTreeMap<Vec<u8>, Vec<u8>> {
-        rows(&*self.db, Table::Latest)
+        let without_height = |(key, row): (_, Vec<u8>)| (key, row[8..].to_vec());
+        rows(&*self.db, Table::Latest).into_iter().map(without_height).collect()
     }
 
     pub(crate) fn sequence(&self, address: Address) -> u64 {

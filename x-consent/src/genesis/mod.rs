@@ -3,13 +3,15 @@
 mod validate;
 mod validate_registry;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
 use crate::{
     Address, AuditEntry, Error, Keeper, KeyId, KeyRecord, Params, Roles, StoreRead, StoreWrite,
-    Timestamp, Wallet, keys,
+    Timestamp, Wallet,
+    keeper::Upgrade,
+    keys,
     provider::Provider,
     receipt::{Anchor, Ending},
     request::Request,
@@ -28,6 +30,11 @@ pub struct Genesis {
     pub params: Params,
     /// The authority and the custodian. By default there is neither.
     pub roles: Roles,
+    /// With a list, even an empty one, the chain admits only those whom the authority has listed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub listed_signers: Option<BTreeSet<Address>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    upgrade: Option<Upgrade>,
     scopes: Vec<Scope>,
     notices: Vec<Notice>,
     cursors: Vec<Cursor>,
@@ -53,6 +60,8 @@ impl Default for Genesis {
             exported_at: None,
             params: Params::default(),
             roles: Roles::default(),
+            listed_signers: None,
+            upgrade: None,
             scopes,
             notices,
             cursors: Vec::new(),
@@ -96,6 +105,13 @@ impl<S: StoreWrite> Keeper<S> {
         keys::params().save(store, &genesis.params)?;
         keys::roles().save(store, &genesis.roles)?;
         keys::chain_id().save(store, &chain_id.to_owned())?;
+        if let Some(signers) = &genesis.listed_signers {
+            keys::listed_only().save(store, &())?;
+            signers.iter().try_for_each(|signer| keys::signer(*signer).save(store, signer))?;
+        }
+        if let Some(upgrade) = &genesis.upgrade {
+            keys::upgrade().save(store, upgrade)?;
+        }
         for scope in &genesis.scopes {
             keys::scope(&scope.id).save(store, scope)?;
         }
@@ -117,12 +133,7 @@ impl<S: StoreWrite> Keeper<S> {
         }
         for wallet in &genesis.wallets {
             keys::wallet(wallet.user).save(store, wallet)?;
-            for scope in wallet.active_scopes() {
-                keys::consenting(&scope, wallet.user).save(store, &wallet.user)?;
-            }
-            if let Some(at) = wallet.wake_at {
-                keys::wake(at, wallet.user).save(store, &wallet.user)?;
-            }
+            wallet.save_indexes(store)?;
         }
         for anchor in &genesis.receipts {
             keys::anchor(anchor.claim.user, &anchor.claim.id).save(store, anchor)?;
@@ -151,6 +162,7 @@ impl<S: StoreRead> Keeper<S> {
         let store = &self.store;
         let wallets = keys::wallets().all(store)?;
         let trail = |wallet: &Wallet| Ok((wallet.user, keys::audit_trail(wallet.user).all(store)?));
+        let signers = keys::signers().all(store)?;
         let payloads = keys::key_records().all(store)?;
         let on_chain =
             payloads.iter().filter(|record| record.has_ciphertext()).map(|record| record.key_id);
@@ -159,6 +171,8 @@ impl<S: StoreRead> Keeper<S> {
             exported_at: Some(time),
             params: self.params()?,
             roles: self.roles()?,
+            listed_signers: self.admits_listed_only()?.then_some(signers.into_iter().collect()),
+            upgrade: keys::upgrade().load(store)?,
             ciphertexts: ciphertexts.collect::<Result<_, Error>>()?,
             payloads,
             scopes: keys::scopes().all(store)?,

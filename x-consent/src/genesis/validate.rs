@@ -41,6 +41,10 @@ impl Genesis {
             );
         }
         self.params.validate().map_err(|error| error.to_string())?;
+        ensure!(
+            self.listed_signers.is_none() || self.roles.authority.is_some(),
+            "a chain of listed signers needs an authority to list them"
+        );
         let defined = Defined {
             scopes: by_key("scope", &self.scopes, |scope| &scope.id)?,
             providers: by_key("provider", &self.providers, |provider| &provider.address)?,

@@ -39,6 +39,8 @@ impl<S: StoreWrite> Keeper<S> {
             Order::SetAttributes { provider, attributes } => {
                 return self.set_attributes(*provider, attributes);
             }
+            Order::SetListed { signers, listed } => return self.set_listed(signers, *listed),
+            Order::ScheduleUpgrade(plan) => return self.schedule_upgrade(block, *plan),
             Order::SetSuspended { provider, suspended, reason } => {
                 return self.set_suspended(*provider, *suspended, reason);
             }

@@ -6,6 +6,7 @@ mod delegates;
 mod edit;
 mod erasure;
 mod expiry;
+mod host;
 mod payloads;
 mod providers;
 mod receipts;
@@ -14,6 +15,7 @@ mod scopes;
 mod sweep;
 
 use edit::Edit;
+pub(crate) use host::Upgrade;
 
 use crate::{
     Address, Error, Event, Msg, Params, Roles, ScopeId, StoreRead, StoreWrite, Timestamp, Wallet,

@@ -15,6 +15,7 @@ use crate::{
     Address, Digest, Error, KeyId, Period, ScopeId, Timestamp,
     deadline::has_come,
     gate::Share,
+    keeper::Upgrade,
     payload::Destruction,
     template::Template,
     types::{
@@ -136,6 +137,12 @@ pub(crate) enum Order {
         suspended: bool,
         reason: Reason,
     },
+    SetListed {
+        signers: Vec<Address>,
+        listed: bool,
+    },
+    /// `None` cancels the plan.
+    ScheduleUpgrade(Option<Upgrade>),
     /// `None` revokes every scope.
     Revoke {
         user: Address,

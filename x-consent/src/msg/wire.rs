@@ -6,7 +6,7 @@ use prost::{Message, Name};
 use super::{
     Action, Ask, Change, Msg, Order, ReceiptRef, Revision, TemplateChoice, TermsUpdate, parts::*,
 };
-use crate::{Error, gate::Share, types::excerpt};
+use crate::{Error, error::at_most, gate::Share, keeper::Upgrade, limits, types::excerpt};
 
 /// Lists each message once: its type, its signer's field, and how the rest becomes an [`Action`].
 macro_rules! messages {
@@ -163,6 +163,11 @@ messages! {
         scope: one_or_all(&m.scope_id, m.all)?,
         reason: stated_reason(&m.reason)?,
     });
+    MsgListSigners, authority, |m| Action::Order(listing(&m.addresses, true)?);
+    MsgUnlistSigners, authority, |m| Action::Order(listing(&m.addresses, false)?);
+    MsgScheduleUpgrade, authority, |m| Action::Order(Order::ScheduleUpgrade(
+        m.upgrade.map(|pb::Upgrade { version, height }| Upgrade { version, height }),
+    ));
 }
 
 fn on_behalf(inner: &prost_types::Any) -> Result<Action, Error> {
@@ -174,4 +179,10 @@ fn on_behalf(inner: &prost_types::Any) -> Result<Action, Error> {
         }
         _ => Err(Error::Unauthorized("the account itself, and no delegate,")),
     }
+}
+
+fn listing(addresses: &[String], listed: bool) -> Result<Order, Error> {
+    at_most(limits::SIGNERS_AT_ONCE, "signers in one message", addresses.len())?;
+    let signers = addresses.iter().map(|address| address.parse()).collect::<Result<_, _>>()?;
+    Ok(Order::SetListed { signers, listed })
 }

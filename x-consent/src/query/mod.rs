@@ -11,7 +11,8 @@ use consent_proto::{QueryRequest, v1 as pb};
 use prost::Message;
 
 use crate::{
-    Block, Error, Keeper, StoreRead, Timestamp, Wallet, keys, limits::BACKLOG_COUNT, types::excerpt,
+    Block, Error, Keeper, StoreRead, Timestamp, Wallet, keeper::Upgrade, keys,
+    limits::BACKLOG_COUNT, types::excerpt,
 };
 
 impl<S: StoreRead> Keeper<S> {
@@ -98,6 +99,18 @@ impl<S: StoreRead> Keeper<S> {
                     revisions: keys::cursors().due(store, now, BACKLOG_COUNT)?.len() as u64,
                     requests: keys::request_lapses().due(store, now, BACKLOG_COUNT)?.len() as u64,
                 })
+            }),
+            pb::QuerySignersRequest::PATH => serve(request, |r: pb::QuerySignersRequest| {
+                let (addresses, pagination) =
+                    self.page(keys::signers(), r.pagination, |signer| Ok(signer.to_string()))?;
+                let listed_only = self.admits_listed_only()?;
+                Ok(pb::QuerySignersResponse { listed_only, addresses, pagination })
+            }),
+            pb::QueryUpgradeRequest::PATH => serve(request, |_: pb::QueryUpgradeRequest| {
+                let plan = keys::upgrade().load(&self.store)?;
+                let upgrade =
+                    plan.map(|Upgrade { version, height }| pb::Upgrade { version, height });
+                Ok(pb::QueryUpgradeResponse { upgrade })
             }),
             _ => Err(Error::UnknownRequest(excerpt(path))),
         }

@@ -7,6 +7,7 @@ mod erasure;
 mod expiry;
 mod gate;
 mod genesis;
+mod host;
 mod layout;
 mod model;
 mod queries;

@@ -7,7 +7,7 @@ use clap::{Parser, Subcommand};
 use consent_node::{Error, devnet::ClockKind};
 use x_consent::{Period, Timestamp};
 
-use crate::vault::VaultCommand;
+use crate::{init::Init, start::Start, vault::VaultCommand};
 
 /// The node of a consent chain.
 #[derive(Debug, Parser)]
@@ -28,9 +28,17 @@ pub(crate) enum Command {
     /// Execute a stopped devnet's blocks again from genesis, and compare every hash
     #[command(after_help = "Example:\n  consentd replay --home ./devnet")]
     Replay(HomeArg),
-    /// Write a stopped devnet's state as a genesis file
+    /// Write a stopped node's state as a genesis file
     #[command(after_help = "Example:\n  consentd export --output genesis.json")]
     Export(ExportArgs),
+    /// Set up a node of a network: its keys, the genesis and CometBFT's settings
+    #[command(
+        after_help = "Example:\n  consentd init --home ./node --genesis genesis.json --peer ID@10.0.0.2:26656"
+    )]
+    Init(Box<Init>),
+    /// Serve the application to CometBFT 0.38, over ABCI
+    #[command(after_help = "Example:\n  consentd start --home ./node --keep-recent 100000")]
+    Start(Start),
     /// Run or maintain the key custodian on its own. A devnet runs one inside
     #[command(subcommand, after_help = "Example:\n  consentd vault backup --output vault.backup")]
     Vault(VaultCommand),
@@ -58,7 +66,10 @@ pub(crate) struct DevnetArgs {
     /// Where to serve the RPC. Port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:26657", value_parser = socket_address)]
     pub listen: SocketAddr,
-    /// Allow --listen beyond loopback. Whoever can connect has every devnet key, and controls time
+    /// Where to serve gRPC [default: 127.0.0.1:9090, or a free port if --listen's is not 26657]
+    #[arg(long, value_name = "ADDR", value_parser = socket_address)]
+    pub grpc_listen: Option<SocketAddr>,
+    /// Allow listening beyond loopback. Whoever can connect has every devnet key, and controls time
     #[arg(long)]
     pub allow_remote: bool,
     /// What moves block time [default: wall, or when resuming the stored chain's]
@@ -73,6 +84,9 @@ pub(crate) struct DevnetArgs {
     /// Start from a file that `consentd export` wrote
     #[arg(long, value_name = "FILE")]
     pub genesis: Option<PathBuf>,
+    /// Keep the state of only this many heights. Every block is kept [default: all]
+    #[arg(long, value_name = "N", value_parser = kept_heights())]
+    pub keep_recent: Option<u64>,
     /// Keep the chain in memory, and write nothing
     #[arg(long, conflicts_with_all = ["home", "reset"])]
     pub ephemeral: bool,
@@ -109,4 +123,9 @@ pub(crate) fn socket_address(text: &str) -> Result<SocketAddr, String> {
     let bare = text.split_once("://").map_or(text, |(_, rest)| rest);
     let found = bare.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
     found.ok_or_else(|| "write it as host:port, such as 127.0.0.1:26657".into())
+}
+
+/// With fewer, a client could not finish reading one height before it went.
+pub(crate) fn kept_heights() -> clap::builder::RangedU64ValueParser {
+    clap::value_parser!(u64).range(10..)
 }

@@ -7,10 +7,11 @@ use consent_client::{
     text_file,
 };
 use consent_node::{
-    Error,
+    Error, Home,
     chain::GenesisFile,
     db::{MemoryDb, RocksDb, SharedDb},
-    devnet::{Devnet, Home, Options},
+    devnet::{Devnet, Options},
+    network::NetworkHome,
     rpc::{self, Rpc},
 };
 use consent_receipts::Bundle;
@@ -25,7 +26,14 @@ pub(crate) async fn run(args: &DevnetArgs, json: bool) -> Result<(), Error> {
     // Whatever can be refused is tried before the data directory is touched.
     let options = options(args)?;
     let key_bundle = args.key_bundle.as_deref().map(read_bundle).transpose()?;
-    let (listener, address) = serving::listen(args.listen, args.allow_remote).await?;
+    let risk = (!args.allow_remote).then_some(serving::PUBLIC_KEYS);
+    let (listener, address) = serving::listen("--listen", args.listen, risk).await?;
+    let (grpc_listener, grpc) = serving::listen(
+        "--grpc-listen",
+        serving::grpc_address(args.grpc_listen, args.listen),
+        risk,
+    )
+    .await?;
     let (home, db) = open(args, &options)?;
     let keys = open_keys(args, home.as_ref().is_some_and(Home::owns_vault))?;
 
@@ -43,7 +51,8 @@ pub(crate) async fn run(args: &DevnetArgs, json: bool) -> Result<(), Error> {
     }
     args.vault_url.iter().for_each(|url| devnet.advertise_vault(url));
     let inside = vault.as_ref().map(|_| format!("http://{address}/vault"));
-    announce(&devnet, address, inside.as_ref().or(args.vault_url.as_ref()), json);
+    let grpc_server = tokio::spawn(consent_grpc::serve(grpc_listener, rpc.client()));
+    announce(&devnet, address, grpc, inside.as_ref().or(args.vault_url.as_ref()), json);
 
     let follower = vault.clone().map(|vault| tokio::spawn(async move { vault.follow().await }));
     let stop = async {
@@ -51,6 +60,7 @@ pub(crate) async fn run(args: &DevnetArgs, json: bool) -> Result<(), Error> {
             () = interruption => {}
             () = devnet.stopped() => {}
         }
+        grpc_server.abort();
         if let Some((vault, follower)) = vault.zip(follower) {
             // If this fails, the next start finishes the work.
             let _ = vault.catch_up().await;
@@ -69,11 +79,10 @@ fn read_bundle(path: &Path) -> Result<Bundle, Error> {
 }
 
 fn options(args: &DevnetArgs) -> Result<Options, Error> {
-    if let Some(url) = &args.vault_url {
-        consent_client::http_client(url).map_err(|error| Error::Conflict(error.to_string()))?;
-    }
+    args.vault_url.as_deref().map(serving::check_url).transpose()?;
     let mut options = Options::default();
     options.clock = args.clock;
+    options.keep_recent = args.keep_recent;
     options.genesis_time = args.genesis_time;
     options.block_time = args.block_time.map(Into::into);
     options.genesis = args.genesis.as_deref().map(GenesisFile::read).transpose()?;
@@ -85,6 +94,10 @@ fn open(args: &DevnetArgs, options: &Options) -> Result<(Option<Home>, SharedDb)
         return Ok((None, Arc::new(MemoryDb::default())));
     }
     let dir = args.home.path()?;
+    if NetworkHome::new(&dir).is_initialized() {
+        let why = format!("{} is a network's node; choose another --home", dir.display());
+        return Err(Error::Conflict(why));
+    }
     if args.reset || !dir.exists() {
         options.validate()?;
     }
@@ -129,19 +142,25 @@ async fn unseal(rpc: &Arc<Rpc>, keys: Option<KeyStore>) -> Result<Option<Arc<Vau
     Ok(Some(vault))
 }
 
-fn announce(devnet: &Devnet, address: SocketAddr, vault: Option<&String>, json: bool) {
-    let rpc = format!("http://{address}");
+fn announce(
+    devnet: &Devnet,
+    rpc: SocketAddr,
+    grpc: SocketAddr,
+    vault: Option<&String>,
+    json: bool,
+) {
+    let [rpc, grpc] = [rpc, grpc].map(|address| format!("http://{address}"));
     let accounts = ACCOUNTS.iter().filter_map(|name| Some((*name, account(name)?.address())));
     if json {
         let accounts: Map<_, _> =
             accounts.map(|(name, address)| (name.into(), json!(address))).collect();
         return say(
-            json!({ "rpc": rpc, "vault": vault, "chain_id": devnet.chain_id(), "accounts": accounts }),
+            json!({ "rpc": rpc, "grpc": grpc, "vault": vault, "chain_id": devnet.chain_id(), "accounts": accounts }),
         );
     }
     let (chain_id, height, clock) = (devnet.chain_id(), devnet.height(), devnet.clock());
     say(format!("{chain_id} is at height {height}, on the {clock} clock."));
-    say(format!("RPC:   {rpc}\nVault: {}\n", vault.map_or("none", String::as_str)));
+    say(format!("RPC:   {rpc}\ngRPC:  {grpc}\nVault: {}\n", vault.map_or("none", String::as_str)));
     say("Accounts (their keys are public):");
     for (name, address) in accounts {
         say(format!("  {name:<10} {address}"));

@@ -1,9 +1,11 @@
-//! `consentd`: runs, replays and exports a consent devnet, and runs its vault.
+//! `consentd`: runs a devnet, a network's node or a vault.
 
 mod args;
 mod devnet;
+mod init;
 mod offline;
 mod serving;
+mod start;
 mod vault;
 
 use std::{
@@ -16,6 +18,10 @@ use clap::Parser;
 use serde_json::json;
 
 use crate::args::{Args, Command};
+
+/// A block makes many small allocations on two threads, which the system's allocator is slower at.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     let Args { command, json } = Args::try_parse().unwrap_or_else(|error| {
@@ -33,6 +39,8 @@ fn main() -> ExitCode {
         .init();
     let outcome = match command {
         Command::Devnet(args) => serving::block_on(devnet::run(&args, json)),
+        Command::Init(init) => serving::block_on(init.run(json)),
+        Command::Start(start) => serving::block_on(start.run(json)),
         Command::Vault(command) => vault::run(command, json),
         Command::Replay(home) => offline::replay(&home, json),
         Command::Export(args) => offline::export(&args, json),

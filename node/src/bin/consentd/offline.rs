@@ -1,4 +1,4 @@
-//! The commands that work on a stopped devnet.
+//! The commands that work on a stopped node.
 
 use std::{
     io::{self, Write},
@@ -8,10 +8,10 @@ use std::{
 
 use consent_client::OutputFile;
 use consent_node::{
-    Error,
+    Error, Home,
     chain::{self, GenesisFile},
     db::{RocksDb, SharedDb},
-    devnet::Home,
+    network::NetworkHome,
 };
 use serde_json::json;
 
@@ -22,6 +22,11 @@ use crate::{
 
 pub(crate) fn replay(home: &HomeArg, json: bool) -> Result<(), Error> {
     let (dir, _lock, db) = open(home)?;
+    if NetworkHome::new(&dir).is_initialized() {
+        return Err(Error::Conflict(
+            "CometBFT has a network's blocks: a new node that joins without --sync-from replays them".into(),
+        ));
+    }
     let scratch = tempfile::tempdir().map_err(Error::io("create a scratch directory"))?;
     let replayed = chain::replay(db, Arc::new(RocksDb::open_scratch(scratch.path())?))?;
     let chain::Replayed { blocks, txs, height, app_hash, .. } =
@@ -40,7 +45,11 @@ pub(crate) fn replay(home: &HomeArg, json: bool) -> Result<(), Error> {
 
 pub(crate) fn export(args: &ExportArgs, json: bool) -> Result<(), Error> {
     let (dir, _lock, db) = open(&args.home)?;
-    let genesis = GenesisFile::export(db, args.height)?.ok_or(Error::NoChain(dir))?;
+    let network = NetworkHome::new(&dir);
+    let mut genesis = GenesisFile::export(db, args.height)?.ok_or(Error::NoChain(dir))?;
+    if network.is_initialized() {
+        genesis.keep_validators_of(&network.genesis_file())?;
+    }
     let text = genesis.to_json()? + "\n";
     let Some(path) = &args.output else {
         return io::stdout().write_all(text.as_bytes()).map_err(Error::io("write the genesis"));
@@ -57,7 +66,7 @@ pub(crate) fn export(args: &ExportArgs, json: bool) -> Result<(), Error> {
 fn open(home: &HomeArg) -> Result<(PathBuf, Home, SharedDb), Error> {
     let dir = home.path()?;
     let home = Home::open(&dir)?;
-    if !home.chain_dir().exists() {
+    if !home.has_chain() {
         return Err(Error::NoChain(dir));
     }
     let db = RocksDb::open(&home.chain_dir())?;

@@ -7,7 +7,7 @@ use std::{
 };
 
 use consent_client::{Client, Mnemonic, text_file};
-use consent_node::{Error, devnet::Home, rpc};
+use consent_node::{Error, Home, rpc};
 use consent_vault::{Directory, Identity, KeyStore, Restored, Rotated, StoreError, Vault};
 use serde_json::json;
 
@@ -132,8 +132,8 @@ impl Serve {
         let node = Client::new(&self.node).map_err(|error| Error::Conflict(error.to_string()))?;
         let identity = self.identity.load()?;
         let has_own_keys = self.identity.mnemonic_file.is_some();
-        let (listener, address) =
-            serving::listen(self.listen, self.allow_remote || has_own_keys).await?;
+        let risk = (!self.allow_remote && !has_own_keys).then_some(serving::PUBLIC_KEYS);
+        let (listener, address) = serving::listen("--listen", self.listen, risk).await?;
         let mut keys =
             KeyStore::open_or_create(Box::new(Directory::for_serving(&dir(&self.home)?)?))?;
         Home::set_owns_vault(&self.home.path()?, false)?;

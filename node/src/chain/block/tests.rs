@@ -33,7 +33,11 @@ fn each_recorded_block_is_rebuilt_to_its_hash_part_set_and_size() {
     assert_eq!(metas.len(), 10);
     for meta in metas {
         let theirs: Header = typed(&meta["header"]);
-        let mut parent = Parent::genesis(theirs.height.value(), theirs.app_hash.clone().into());
+        let mut parent = Parent::genesis(
+            theirs.height.value(),
+            theirs.version.app,
+            theirs.app_hash.clone().into(),
+        );
         let mut blocks = search["blocks"].as_array().unwrap().iter();
         if let Some(block) = blocks.find(|block| block["block_id"] == meta["block_id"]) {
             parent.commit = typed::<Commit>(&block["block"]["last_commit"]).into();

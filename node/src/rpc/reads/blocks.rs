@@ -36,7 +36,10 @@ impl Reader<'_> {
                 json!({ "signed_header": { "header": header, "commit": commit }, "canonical": height < self.tip })
             }
             Part::ConsensusParams => {
-                json!({ "block_height": height.to_string(), "consensus_params": consensus_params_json() })
+                let params = consensus_params_json(
+                    blocks.record(height)?.header.version.unwrap_or_default().app,
+                );
+                json!({ "block_height": height.to_string(), "consensus_params": params })
             }
         })
     }

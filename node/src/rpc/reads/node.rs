@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use tendermint::abci::request;
 
 use super::{Reader, RpcError, fail, render};
-use crate::{app::APP_VERSION, chain::Validator};
+use crate::{app::Queries, chain::Validator};
 
 /// Clients choose their decoder by this prefix. The product's own version is in `abci_info`.
 const COMETBFT_VERSION: &str = "0.38.0";
@@ -12,6 +12,7 @@ const COMETBFT_VERSION: &str = "0.38.0";
 impl Reader<'_> {
     pub(super) fn status(&self, address: &str) -> Result<Value, RpcError> {
         let validator = Validator::devnet()?.info;
+        let app_version = self.devnet.blocks.record(self.tip)?.app_version;
         let mut sync_info = json!({ "catching_up": false });
         for (which, height) in
             [("latest", self.tip), ("earliest", self.devnet.origin.initial_height)]
@@ -25,7 +26,7 @@ impl Reader<'_> {
         }
         Ok(json!({
             "node_info": {
-                "protocol_version": { "p2p": "8", "block": "11", "app": APP_VERSION.to_string() },
+                "protocol_version": { "p2p": "8", "block": "11", "app": app_version.to_string() },
                 "id": hex::encode(validator.address),
                 // There is no peer-to-peer listener, and clients refuse an empty address.
                 "listen_addr": format!("tcp://{address}"),
@@ -90,7 +91,7 @@ impl Reader<'_> {
         prove: bool,
     ) -> Result<Value, RpcError> {
         let Ok(height) = u64::try_from(height) else {
-            return fail(format!("height must not be negative, but got {height}"));
+            return Ok(json!({ "response": render::query(Queries::negative_height()) }));
         };
         let height =
             if height == 0 { self.tip } else { height }.try_into().map_err(crate::Error::from)?;

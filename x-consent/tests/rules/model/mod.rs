@@ -240,6 +240,7 @@ impl<'a> Trial<'a> {
         let mut imported = MemoryStore::default();
         Keeper::new(&mut imported).init_genesis(CHAIN_ID, self.model.now, &exported).unwrap();
         assert!(imported == self.world.store, "the state differs from what its export gives");
+        Keeper::new(&self.world.store).check_derived().unwrap();
     }
 }
 
@@ -305,8 +306,8 @@ fn the_keeper_agrees_with_the_model_and_with_its_own_events() {
     let wanted = Event::KINDS
         .iter()
         .copied()
-        // Receipts have a property test of their own.
-        .filter(|kind| !kind.starts_with("Receipt"))
+        // Receipts have a property test of their own, and the host's events concern no wallet.
+        .filter(|kind| !["Receipt", "Signer", "Upgrade"].iter().any(|own| kind.starts_with(own)))
         .chain(gate)
         .chain(rest)
         .map(String::from)

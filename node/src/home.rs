@@ -1,4 +1,5 @@
 //! The data directory: `format`, `lock`, the database in `chain/` and the keys in `vault/`.
+//! A network's node has [more](crate::network::NetworkHome).
 
 use std::{
     fs::{self, File, TryLockError},
@@ -40,6 +41,11 @@ impl Home {
     /// Locks a data directory that exists.
     pub fn open(dir: &Path) -> Result<Self, Error> {
         if is_marked(dir)? { Self::lock(dir) } else { Err(Error::NoChain(dir.into())) }
+    }
+
+    /// Whether a database has been made here.
+    pub fn has_chain(&self) -> bool {
+        self.chain_dir().exists()
     }
 
     /// Where the database is.

@@ -1,0 +1,32 @@
+//! Taking the state from a snapshot, instead of from genesis and every block since.
+
+use x_consent::{Entry, Keeper, StoreError};
+
+use super::{App, keys};
+use crate::Error;
+
+impl App {
+    /// Forgets any genesis, and any restore that did not finish.
+    pub(crate) fn begin_restore(&mut self) -> Result<(), Error> {
+        (self.genesis, self.finalized) = Default::default();
+        Ok(self.state.clear_unfinished()?)
+    }
+
+    /// Adds entries whose keys are new, and returns the app hash of all so far.
+    pub(crate) fn restore(&mut self, height: u64, entries: Vec<Entry>) -> Result<[u8; 32], Error> {
+        Ok(self.state.restore(height, entries)?)
+    }
+
+    /// Call once the app hash is the trusted one. It commits the state, unless the keys that the
+    /// hash leaves out are wrong, and returns whether it did.
+    pub(crate) fn finish_restore(&mut self, height: u64) -> Result<bool, Error> {
+        let restored = crate::state::AtHeight::new(&**self.state.db(), height);
+        match Keeper::new(restored).check_derived() {
+            Err(x_consent::Error::Store(StoreError::Corrupt(_))) => return Ok(false),
+            checked => checked?,
+        }
+        self.release.require(keys::chain().require(&restored)?.app_version)?;
+        self.state.finish_restore(height)?;
+        Ok(true)
+    }
+}

@@ -1,0 +1,196 @@
+//! `consentd init`.
+
+use std::{net::SocketAddr, path::PathBuf};
+
+use consent_client::{Client, Trust};
+use consent_node::{
+    Error, Home,
+    chain::GenesisFile,
+    network::{Identity, NetworkHome, Settings, StateSync},
+};
+use serde_json::json;
+use x_consent::{Address, Period, Timestamp};
+
+use crate::{
+    args::{HomeArg, socket_address},
+    report,
+};
+
+const DEFAULT_CHAIN_ID: &str = "consent-1";
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Init {
+    #[command(flatten)]
+    home: HomeArg,
+    /// Write the genesis and CometBFT's settings again. Keys are never replaced
+    #[arg(long)]
+    overwrite: bool,
+    #[command(flatten, next_help_heading = "Genesis")]
+    genesis: GenesisArgs,
+    #[command(flatten, next_help_heading = "This node")]
+    node: NodeArgs,
+}
+
+#[derive(Debug, clap::Args)]
+struct GenesisArgs {
+    /// Start from a network's genesis, or from an export. The other flags here change it
+    #[arg(long, value_name = "FILE")]
+    genesis: Option<PathBuf>,
+    /// The chain's id [default: consent-1]
+    #[arg(long, value_name = "ID")]
+    chain_id: Option<String>,
+    /// The time of the first block [default: now]
+    #[arg(long, value_name = "TIME")]
+    genesis_time: Option<Timestamp>,
+    /// A validator's config/validator.json. May be repeated [default: this node alone]
+    #[arg(long, value_name = "FILE")]
+    validator: Vec<PathBuf>,
+    /// The account that sets parameters, lists signers and plans upgrades [default: none]
+    #[arg(long, value_name = "ADDRESS")]
+    authority: Option<Address>,
+    /// The vault's keys, from `consentd vault identity` [default: none, and no payloads]
+    #[arg(long, value_name = "FILE")]
+    custodian: Option<PathBuf>,
+    /// Admit only signers whom the authority has listed. Withdrawals need no listing
+    #[arg(long)]
+    listed_signers_only: bool,
+}
+
+#[derive(Debug, clap::Args)]
+struct NodeArgs {
+    /// The node's name
+    #[arg(long, value_name = "NAME", default_value = "consentd", value_parser = moniker)]
+    moniker: String,
+    /// A peer to stay connected to. May be repeated
+    #[arg(long, value_name = "ID@HOST:PORT", value_parser = peer, value_delimiter = ',')]
+    peer: Vec<String>,
+    /// Where CometBFT listens for peers
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:26656", value_parser = fixed_address)]
+    p2p_listen: SocketAddr,
+    /// Where CometBFT serves its RPC
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:26657", value_parser = fixed_address)]
+    rpc_listen: SocketAddr,
+    /// Where `consentd start` listens for CometBFT
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:26658", value_parser = fixed_address)]
+    abci_listen: SocketAddr,
+    /// The pause after each block, up to 15s
+    #[arg(long, value_name = "DURATION", default_value = "1s", value_parser = block_time)]
+    block_time: Period,
+    /// Join by state sync, with headers from this running node's RPC. May be repeated
+    #[arg(long, value_name = "URL", requires = "genesis", requires = "peer")]
+    sync_from: Vec<String>,
+}
+
+impl Init {
+    pub(crate) async fn run(self, json: bool) -> Result<(), Error> {
+        let dir = self.home.path()?;
+        let network = NetworkHome::new(&dir);
+        if network.is_initialized() && !self.overwrite {
+            return Err(Error::Conflict(format!(
+                "{} is set up already; --overwrite writes its genesis and settings again, and keeps its keys",
+                dir.display()
+            )));
+        }
+        let mut genesis = self.genesis.build()?;
+        let home = Home::create(&dir)?;
+        if home.has_chain() {
+            return Err(Error::Conflict(format!(
+                "{} holds a chain, whose genesis cannot change; choose another --home",
+                dir.display()
+            )));
+        }
+        let Identity { node_id, validator_file, .. } = network.identity(&self.node.moniker)?;
+        if self.genesis.genesis.is_none() && self.genesis.validator.is_empty() {
+            genesis.set_validators(std::slice::from_ref(&validator_file))?;
+        }
+        genesis.validate_for_network()?;
+        let mut settings = self.node.settings();
+        if let Some(file) =
+            self.genesis.genesis.as_ref().filter(|_| !self.node.sync_from.is_empty())
+        {
+            settings.state_sync = Some(state_sync(file, self.node.sync_from).await?);
+        }
+        network.write_genesis(&genesis)?;
+        network.write_settings(&settings)?;
+
+        let (peer, file) = (format!("{node_id}@{}", settings.p2p), network.genesis_file());
+        let (home, validator_file, file) =
+            (dir.display(), validator_file.display(), file.display());
+        let text = format!(
+            "Set up {home} for {}, which starts at {}.\nPeer:      {peer}\nValidator: {validator_file}\nGenesis:   {file}\n\n\
+             Run both:\n  consentd start --home {home}\n  cometbft start --home {home}",
+            genesis.chain_id, genesis.genesis_time
+        );
+        let (validator, genesis_file) = (validator_file.to_string(), file.to_string());
+        let object = json!({ "chain_id": genesis.chain_id, "node_id": node_id, "peer": peer, "validator": validator, "genesis": genesis_file });
+        report(json, object, text);
+        Ok(())
+    }
+}
+
+impl GenesisArgs {
+    fn build(&self) -> Result<GenesisFile, Error> {
+        let mut genesis = match &self.genesis {
+            Some(file) => GenesisFile::read(file)?,
+            None => GenesisFile::new(DEFAULT_CHAIN_ID, consent_node::system_time()),
+        };
+        genesis.chain_id = self.chain_id.clone().unwrap_or(genesis.chain_id);
+        genesis.genesis_time = self.genesis_time.unwrap_or(genesis.genesis_time);
+        let module = &mut genesis.app_state.consent;
+        module.roles.authority = self.authority.or(module.roles.authority);
+        if self.listed_signers_only {
+            module.listed_signers.get_or_insert_default();
+        }
+        self.custodian.iter().try_for_each(|file| genesis.set_custodian(file))?;
+        if !self.validator.is_empty() {
+            genesis.set_validators(&self.validator)?;
+        }
+        genesis.validate().map(|()| genesis)
+    }
+}
+
+impl NodeArgs {
+    fn settings(&self) -> Settings {
+        let addresses = [self.abci_listen, self.rpc_listen, self.p2p_listen];
+        let mut settings = Settings::new(&self.moniker, addresses);
+        (settings.peers, settings.block_time) = (self.peer.clone(), self.block_time.into());
+        settings
+    }
+}
+
+/// The header is checked against the genesis's validators, so the node that serves it need not be trusted.
+async fn state_sync(genesis: &std::path::Path, servers: Vec<String>) -> Result<StateSync, Error> {
+    let failed = |error: consent_client::Error| Error::Conflict(format!("--sync-from: {error}"));
+    let trust = Trust::read(genesis).map_err(|error| Error::Genesis(error.to_string()))?;
+    let client = Client::new(servers.first().map_or("", String::as_str)).map_err(failed)?;
+    let attested = client.attested(&trust, None).await.map_err(failed)?;
+    Ok(StateSync { servers, height: attested.height + 1, hash: attested.header_hash })
+}
+
+fn moniker(text: &str) -> Result<String, &'static str> {
+    let is_usable = text.len() <= 70
+        && !text.trim().is_empty()
+        && text.bytes().all(|b| (b' '..=b'~').contains(&b));
+    is_usable.then(|| text.into()).ok_or("CometBFT takes 1 to 70 printable ASCII characters")
+}
+
+fn peer(text: &str) -> Result<String, &'static str> {
+    let is_usable = text.trim().split_once('@').is_some_and(|(id, address)| {
+        let port = address.rsplit_once(':').and_then(|(_, port)| port.parse::<u16>().ok());
+        hex::decode(id).is_ok_and(|id| id.len() == 20) && port.is_some()
+    });
+    is_usable
+        .then(|| text.trim().to_lowercase())
+        .ok_or("write it as that node's `consentd init` printed it: ID@host:port")
+}
+
+fn fixed_address(text: &str) -> Result<SocketAddr, String> {
+    let address = socket_address(text)?;
+    (address.port() != 0).then_some(address).ok_or("others must find it, so it needs a port".into())
+}
+
+/// A block carries the time of the one before, so past this a healthy chain could read as stale.
+fn block_time(text: &str) -> Result<Period, String> {
+    let period: Period = text.parse().map_err(|error: x_consent::Error| error.to_string())?;
+    (period <= Period::from_secs(15)).then_some(period).ok_or("it must be at most 15s".into())
+}

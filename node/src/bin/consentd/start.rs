@@ -1,0 +1,102 @@
+//! `consentd start`.
+
+use std::{net::SocketAddr, sync::Arc};
+
+use consent_client::Client;
+use consent_node::{
+    Error, Home,
+    db::RocksDb,
+    network::{NetworkHome, Node, Options},
+};
+use serde_json::json;
+
+use crate::{
+    args::{HomeArg, kept_heights, socket_address},
+    report, serving,
+};
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Start {
+    #[command(flatten)]
+    home: HomeArg,
+    /// Where to serve gRPC [default: 127.0.0.1:9090, or a free port if CometBFT's RPC is not on 26657]
+    #[arg(long, value_name = "ADDR", value_parser = socket_address)]
+    grpc_listen: Option<SocketAddr>,
+    /// Allow ABCI beyond loopback. It has no authentication, and whoever connects can write blocks
+    #[arg(long)]
+    allow_remote: bool,
+    /// Send clients to the vault at this URL
+    #[arg(long, value_name = "URL")]
+    vault_url: Option<String>,
+    /// Keep the state of only this many heights [default: all]
+    #[arg(long, value_name = "N", value_parser = kept_heights())]
+    keep_recent: Option<u64>,
+    /// Have CometBFT keep only this many blocks, and those since the oldest snapshot [default: all]
+    #[arg(long, value_name = "N", value_parser = kept_heights())]
+    keep_blocks: Option<u64>,
+    /// Take a state-sync snapshot every N blocks, or with 0 none. The last two are kept
+    #[arg(long, value_name = "N", default_value_t = Options::default().snapshot_interval)]
+    snapshot_interval: u64,
+    /// How many transactions of one signer may wait in the mempool
+    #[arg(long, value_name = "N", default_value_t = Options::default().txs_per_signer as u16)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=5_000))]
+    txs_per_signer: u16,
+    /// Stop once this block is committed
+    #[arg(long, value_name = "HEIGHT", value_parser = clap::value_parser!(u64).range(1..))]
+    halt_height: Option<u64>,
+}
+
+impl Start {
+    pub(crate) async fn run(self, json: bool) -> Result<(), Error> {
+        let dir = self.home.path()?;
+        let network = NetworkHome::new(&dir);
+        if !network.is_initialized() {
+            let why = format!("{} is not set up; run `consentd init` first", dir.display());
+            return Err(Error::Conflict(why));
+        }
+        let (home, addresses) = (Home::open(&dir)?, network.addresses()?);
+        let [abci, rpc] =
+            [("proxy_app", &addresses.abci), ("rpc.laddr", &addresses.rpc)].map(|(name, text)| {
+                socket_address(text)
+                    .map_err(|why| Error::Conflict(format!("config.toml: {name}: {why}")))
+            });
+        let (abci, mut rpc) = (abci?, rpc?);
+        if rpc.ip().is_unspecified() {
+            rpc.set_ip([127, 0, 0, 1].into());
+        }
+        let risk = (!self.allow_remote).then_some("ABCI has no authentication");
+        let options = self.options()?;
+        let (listener, abci) = serving::listen("proxy_app", abci, risk).await?;
+        let grpc = serving::grpc_address(self.grpc_listen, rpc);
+        let (grpc_listener, grpc) = serving::listen("--grpc-listen", grpc, None).await?;
+        let (rpc, grpc) = (format!("http://{rpc}"), format!("http://{grpc}"));
+        let cometbft = Client::new(&rpc).map_err(|error| Error::Conflict(error.to_string()))?;
+
+        let interruption = serving::interruption()?;
+        let db = Arc::new(RocksDb::open(&home.chain_dir())?);
+        let node = Node::open(db, network.snapshot_dir(), options)?;
+        let height = node.height().unwrap_or_default();
+        let text = format!(
+            "At height {height}, and waiting for: cometbft start --home {}\nABCI: tcp://{abci}\nRPC:  {rpc}\ngRPC: {grpc}",
+            dir.display()
+        );
+        report(
+            json,
+            json!({ "abci": format!("tcp://{abci}"), "rpc": rpc, "grpc": grpc, "height": height }),
+            text,
+        );
+        let _grpc = tokio::spawn(consent_grpc::serve(grpc_listener, cometbft));
+        node.serve(listener, interruption).await
+    }
+
+    fn options(&self) -> Result<Options, Error> {
+        self.vault_url.as_deref().map(serving::check_url).transpose()?;
+        let mut options = Options::default();
+        (options.keep_recent, options.keep_blocks) = (self.keep_recent, self.keep_blocks);
+        options.snapshot_interval = self.snapshot_interval;
+        options.txs_per_signer = self.txs_per_signer.into();
+        options.halt_height = self.halt_height;
+        options.vault_url = self.vault_url.clone();
+        Ok(options)
+    }
+}

@@ -1,0 +1,178 @@
+//! CometBFT's `config.toml`: what the application needs it to say.
+
+use std::{net::SocketAddr, time::Duration};
+
+use serde::Deserialize;
+use serde_json::json;
+
+use crate::{
+    Error,
+    app::{Room, limits},
+};
+
+/// How a node's CometBFT is set up.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The node's name.
+    pub moniker: String,
+    /// Where the application listens.
+    pub abci: SocketAddr,
+    /// Where CometBFT serves its RPC.
+    pub rpc: SocketAddr,
+    /// Where CometBFT listens for peers.
+    pub p2p: SocketAddr,
+    /// Each as `ID@host:port`.
+    pub peers: Vec<String>,
+    /// The pause after each block.
+    pub block_time: Duration,
+    /// How to join without replaying.
+    pub state_sync: Option<StateSync>,
+}
+
+/// What CometBFT's light client starts from.
+#[derive(Clone, Debug)]
+pub struct StateSync {
+    /// The RPCs that serve headers. CometBFT wants two, which may be the same.
+    pub servers: Vec<String>,
+    /// The height of a header that is known to be true.
+    pub height: u64,
+    /// That header's hash.
+    pub hash: Vec<u8>,
+}
+
+/// Where a node's two processes find each other.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Addresses {
+    /// CometBFT's `proxy_app`.
+    pub abci: String,
+    /// Its `rpc.laddr`.
+    pub rpc: String,
+}
+
+impl Settings {
+    /// The settings of a node on these addresses, with no peers.
+    pub fn new(moniker: &str, [abci, rpc, p2p]: [SocketAddr; 3]) -> Self {
+        let (moniker, block_time) = (moniker.into(), Duration::from_secs(1));
+        Self { moniker, abci, rpc, p2p, peers: Vec::new(), block_time, state_sync: None }
+    }
+
+    pub(super) fn to_toml(&self) -> String {
+        let Self { abci, rpc, p2p, .. } = self;
+        // A JSON string is a TOML string.
+        let (moniker, peers) = (json!(self.moniker), json!(self.peers.join(",")));
+        let (mempool, is_local) = (Room::network(1).total(), p2p.ip().is_loopback());
+        let (txs, bytes, tx_bytes) = (mempool.txs, mempool.bytes, limits::TX_BYTES);
+        let (events, is_public) = (2 * txs, !is_local);
+        let block_time = self.block_time.as_millis();
+        let state_sync = self.state_sync.as_ref().map(StateSync::to_toml).unwrap_or_default();
+        format!(
+            r#"# CometBFT 0.38's settings. What is left out has CometBFT's default.
+moniker = {moniker}
+proxy_app = "tcp://{abci}"
+
+[rpc]
+laddr = "tcp://{rpc}"
+# The largest transaction, in the hex in which it is simulated.
+max_body_bytes = 1400000
+# CosmJS batches 20 requests.
+max_request_batch_size = 100
+# A full block's events fit, and a subscriber that falls behind is dropped, never skipped.
+experimental_subscription_buffer_size = {events}
+experimental_websocket_write_buffer_size = {events}
+experimental_close_on_slow_client = true
+
+[p2p]
+laddr = "tcp://{p2p}"
+persistent_peers = {peers}
+pex = {is_public}
+addr_book_strict = {is_public}
+allow_duplicate_ip = {is_local}
+
+[mempool]
+# All that CheckTx admits, its reserve for withdrawals included. It fits one proposal.
+size = {txs}
+max_txs_bytes = {bytes}
+max_tx_bytes = {tx_bytes}
+# CheckTx learns from the recheck what still waits.
+recheck = true
+
+[consensus]
+# Without empty blocks, block time goes stale and an expired consent would still pass.
+create_empty_blocks = true
+create_empty_blocks_interval = "0s"
+timeout_commit = "{block_time}ms"
+{state_sync}"#
+        )
+    }
+}
+
+impl StateSync {
+    fn to_toml(&self) -> String {
+        let servers: Vec<_> =
+            self.servers.iter().cycle().take(self.servers.len().max(2)).cloned().collect();
+        let (servers, height, hash) =
+            (json!(servers.join(",")), self.height, hex::encode_upper(&self.hash));
+        format!(
+            "\n[statesync]\nenable = true\nrpc_servers = {servers}\ntrust_height = {height}\ntrust_hash = \"{hash}\"\ndiscovery_time = \"5s\"\n"
+        )
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct File {
+    proxy_app: Option<String>,
+    rpc: Rpc,
+    mempool: Mempool,
+    consensus: Consensus,
+}
+
+#[derive(Default, Deserialize)]
+struct Rpc {
+    laddr: Option<String>,
+}
+
+#[derive(Default, Deserialize)]
+struct Mempool {
+    size: Option<usize>,
+    max_txs_bytes: Option<usize>,
+    recheck: Option<bool>,
+}
+
+#[derive(Default, Deserialize)]
+struct Consensus {
+    create_empty_blocks: Option<bool>,
+    create_empty_blocks_interval: Option<String>,
+}
+
+/// Reads the addresses, and refuses a setting under which the application could not keep its promises.
+pub(super) fn read(text: &str) -> Result<Addresses, Error> {
+    let refuse = |why: &str| Error::Conflict(format!("config.toml: {why}"));
+    let file: File = toml::from_str(text).map_err(|error| refuse(&error.to_string()))?;
+    let (needed, mempool, consensus) = (Room::network(1).total(), file.mempool, file.consensus);
+    let waits = consensus
+        .create_empty_blocks_interval
+        .is_some_and(|interval| interval.contains(|c| matches!(c, '1'..='9')));
+    if consensus.create_empty_blocks == Some(false) || waits {
+        return Err(refuse(
+            "create_empty_blocks must be true and its interval 0s, or block time goes stale and an expired consent would still pass",
+        ));
+    }
+    if mempool.recheck == Some(false) {
+        return Err(refuse("mempool.recheck must be true, or CheckTx loses count of what waits"));
+    }
+    if mempool.size.unwrap_or(5_000) < needed.txs
+        || mempool.max_txs_bytes.is_some_and(|bytes| bytes < needed.bytes)
+    {
+        return Err(refuse(&format!(
+            "mempool.size must be at least {} and max_txs_bytes {}, or a flood leaves no room for withdrawals",
+            needed.txs, needed.bytes
+        )));
+    }
+    Ok(Addresses {
+        abci: file.proxy_app.unwrap_or("tcp://127.0.0.1:26658".into()),
+        rpc: file.rpc.laddr.unwrap_or("tcp://127.0.0.1:26657".into()),
+    })
+}

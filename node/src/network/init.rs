@@ -1,0 +1,207 @@
+//! The files that CometBFT starts from, in the node's own home: `config/` and `data/`.
+
+use std::{
+    fs, io,
+    path::{Path, PathBuf},
+};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use consent_client::{OutputFile, devnet, text_file};
+use rand_core::OsRng;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tendermint::{PublicKey, account};
+
+use super::{Addresses, Settings, config};
+use crate::{
+    Error,
+    app::AppState,
+    chain::{GenesisFile, GenesisValidator, Validator},
+};
+
+const MAX_FILE_BYTES: u64 = 1 << 20;
+const VALIDATOR_KEY: &str = "config/priv_validator_key.json";
+const VALIDATOR_STATE: &str = "data/priv_validator_state.json";
+const NODE_KEY: &str = "config/node_key.json";
+
+/// A directory that is both `consentd`'s home and CometBFT's.
+#[derive(Clone, Debug)]
+pub struct NetworkHome(PathBuf);
+
+/// What other nodes need to know of this one.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Identity {
+    /// Its id among peers.
+    pub node_id: String,
+    /// The file that holds its entry for a genesis's `validators`. It has no secret.
+    pub validator_file: PathBuf,
+}
+
+impl NetworkHome {
+    /// The home in `dir`, which need not exist.
+    pub fn new(dir: &Path) -> Self {
+        Self(dir.into())
+    }
+
+    /// Whether `init` has been here.
+    pub fn is_initialized(&self) -> bool {
+        self.config_file().exists() || self.genesis_file().exists()
+    }
+
+    /// Where CometBFT reads the genesis.
+    pub fn genesis_file(&self) -> PathBuf {
+        self.0.join("config/genesis.json")
+    }
+
+    /// Where the application keeps its snapshots.
+    pub fn snapshot_dir(&self) -> PathBuf {
+        self.0.join("snapshots")
+    }
+
+    /// Makes the keys that are missing. One that exists is never replaced.
+    pub fn identity(&self, moniker: &str) -> Result<Identity, Error> {
+        // Only with a new key: one that has lost its record of votes could sign twice.
+        if !self.0.join(VALIDATOR_KEY).exists() {
+            let state = json!({ "height": "0", "round": 0, "step": 0 });
+            write(&self.0.join(VALIDATOR_STATE), &format!("{state:#}\n"))?;
+        }
+        let validator = json!(GenesisValidator::new(self.key(VALIDATOR_KEY)?, moniker));
+        let validator_file = self.0.join("config/validator.json");
+        write(&validator_file, &format!("{validator:#}\n"))?;
+        Ok(Identity {
+            node_id: hex::encode(account::Id::from(self.key(NODE_KEY)?)),
+            validator_file,
+        })
+    }
+
+    /// Writes the genesis.
+    pub fn write_genesis(&self, genesis: &GenesisFile) -> Result<(), Error> {
+        write(&self.genesis_file(), &(genesis.to_json()? + "\n"))
+    }
+
+    /// Writes CometBFT's settings.
+    pub fn write_settings(&self, settings: &Settings) -> Result<(), Error> {
+        write(&self.config_file(), &settings.to_toml())
+    }
+
+    /// Reads CometBFT's settings, and refuses those that the application cannot work under.
+    pub fn addresses(&self) -> Result<Addresses, Error> {
+        config::read(&read(&self.config_file())?)
+    }
+
+    fn config_file(&self) -> PathBuf {
+        self.0.join("config/config.toml")
+    }
+
+    fn key(&self, name: &str) -> Result<PublicKey, Error> {
+        let path = self.0.join(name);
+        if !path.exists() {
+            write(&path, &format!("{:#}\n", new_key()))?;
+        }
+        let file: Value = read_json(&path)?;
+        let pair =
+            file["priv_key"]["value"].as_str().and_then(|text| BASE64_STANDARD.decode(text).ok());
+        let public = pair.and_then(|pair| PublicKey::from_raw_ed25519(pair.get(32..)?));
+        public.ok_or_else(|| Error::Conflict(format!("{} holds no Ed25519 key", path.display())))
+    }
+}
+
+impl GenesisFile {
+    /// Replaces the validators with those in these files, each of which `consentd init` wrote.
+    pub fn set_validators(&mut self, files: &[PathBuf]) -> Result<(), Error> {
+        self.validators = files.iter().map(|path| read_json(path)).collect::<Result<_, _>>()?;
+        Ok(())
+    }
+
+    /// Names the custodian in a file that `consentd vault identity` wrote.
+    pub fn set_custodian(&mut self, file: &Path) -> Result<(), Error> {
+        self.app_state.consent.roles.custodian = Some(read_json(file)?);
+        Ok(())
+    }
+
+    /// Takes the validators of another genesis file, for the export of a network.
+    pub fn keep_validators_of(&mut self, file: &Path) -> Result<(), Error> {
+        self.validators = Self::read(file)?.validators;
+        Ok(())
+    }
+
+    /// Whether a network can start from this.
+    pub fn validate_for_network(&self) -> Result<(), Error> {
+        self.validate()?;
+        let keys: Vec<_> = self.validators.iter().map(|validator| validator.pub_key).collect();
+        for (index, validator) in self.validators.iter().enumerate() {
+            let address = account::Id::from(validator.pub_key).to_string();
+            let fault = [
+                (keys[..index].contains(&validator.pub_key), "is listed twice"),
+                (validator.pub_key.ed25519().is_none(), "has no Ed25519 key"),
+                (validator.power.is_zero(), "has no power"),
+                (
+                    !["", &address].contains(&&*validator.address.to_uppercase()),
+                    "has another key's address",
+                ),
+            ];
+            if let Some((_, fault)) = fault.into_iter().find(|(is_so, _)| *is_so) {
+                return Err(Error::Genesis(format!("the validator {address} {fault}")));
+            }
+        }
+        if keys.is_empty() {
+            return Err(Error::Genesis("it names no validator; add --validator".into()));
+        }
+        refuse_public_keys(keys, &self.app_state)
+    }
+}
+
+/// With a devnet's key in a role, anyone could forge blocks, orders or certificates of erasure.
+pub(super) fn refuse_public_keys(
+    validators: impl IntoIterator<Item = PublicKey>,
+    state: &AppState,
+) -> Result<(), Error> {
+    let public = Validator::devnet()?.info.pub_key;
+    let is_public = |address| {
+        devnet::ACCOUNTS
+            .iter()
+            .filter_map(|name| devnet::account(name))
+            .any(|key| key.address() == address)
+    };
+    let roles = &state.consent.roles;
+    let found = [
+        (validators.into_iter().any(|key| key == public), "validator"),
+        (roles.authority.is_some_and(is_public), "authority"),
+        (roles.custodian.is_some_and(|keys| is_public(keys.account_key.address())), "custodian"),
+    ];
+    match found.into_iter().find(|(is_so, _)| *is_so) {
+        Some((_, role)) => Err(Error::Genesis(format!(
+            "its {role} has a devnet's key, which is public; name another with --{role}"
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// In CometBFT's form, which serves for a validator's key and for a node's.
+fn new_key() -> Value {
+    let secret = ed25519_consensus::SigningKey::new(OsRng);
+    let public = secret.verification_key().to_bytes();
+    let pair = BASE64_STANDARD.encode([secret.to_bytes(), public].concat());
+    let public = PublicKey::from_raw_ed25519(&public);
+    json!({
+        "address": public.map(account::Id::from),
+        "pub_key": public,
+        "priv_key": { "type": "tendermint/PrivKeyEd25519", "value": pair },
+    })
+}
+
+fn read(path: &Path) -> Result<String, Error> {
+    text_file::read(path, MAX_FILE_BYTES).map_err(Error::io(format!("read {}", path.display())))
+}
+
+fn read_json<T: for<'de> Deserialize<'de>>(path: &Path) -> Result<T, Error> {
+    let failed = Error::io(format!("read {}", path.display()));
+    serde_json::from_str(&read(path)?).map_err(|error| failed(io::Error::other(error)))
+}
+
+fn write(path: &Path, text: &str) -> Result<(), Error> {
+    fs::create_dir_all(path.with_file_name(""))
+        .and_then(|()| OutputFile::create(path)?.save(text.as_bytes()))
+        .map_err(Error::io(format!("write {}", path.display())))
+}

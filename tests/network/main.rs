@@ -1,0 +1,16 @@
+//! `consentd init` and `consentd start`.
+//!
+//! `socket`, `snapshots` and `setup` play CometBFT's part themselves. The rest need the real one,
+//! and so are left to `scripts/test-network`.
+
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
+
+mod abci;
+mod faults;
+mod parity;
+mod rig;
+mod setup;
+mod snapshots;
+mod socket;
+mod story;
+mod upgrades;

@@ -1,0 +1,94 @@
+//! What `init` writes, and what it and `start` refuse.
+
+use std::{fs, os::unix::fs::PermissionsExt};
+
+use consent_tests::{Devnet, messages::account};
+use serde_json::Value;
+
+use crate::rig::Network;
+
+#[test]
+fn keys_are_private_and_never_replaced_and_nothing_is_overwritten_unasked() {
+    let network = Network::of(1, "");
+    let read = |name: &str| fs::read(network.path("own/config").join(name)).unwrap();
+    let first = network.consentd("init --home own").ok().json();
+    let (key, genesis) = (read("priv_validator_key.json"), read("genesis.json"));
+    let mode =
+        network.path("own/config/priv_validator_key.json").metadata().unwrap().permissions().mode();
+    assert_eq!(mode & 0o077, 0);
+
+    network.consentd("init --home own --chain-id other").fails(1, "flag_conflict", "--overwrite");
+    assert_eq!(read("genesis.json"), genesis);
+    let again = network.consentd("init --home own --chain-id other --overwrite").ok().json();
+    assert_eq!((&again["node_id"], read("priv_validator_key.json")), (&first["node_id"], key));
+    assert_ne!(read("genesis.json"), genesis);
+    network.consentd("devnet --home own --listen 127.0.0.1:0").fails(
+        1,
+        "flag_conflict",
+        "a network's node",
+    );
+}
+
+#[test]
+fn a_genesis_that_cannot_work_or_has_a_public_key_in_a_role_is_refused() {
+    let (network, mut devnet) = (Network::of(1, ""), Devnet::manual());
+    devnet.ok("enroll --from alice");
+    devnet.process.terminate();
+    devnet.consentd("export --output export.json").ok();
+    devnet.consentd("init").fails(1, "flag_conflict", "holds a chain");
+
+    let own = network.nodes[0].home.join("config/validator.json");
+    let (own, export) = (own.display(), devnet.path("export.json"));
+    let export = format!("--genesis {}", export.display());
+    let (authority, alice) = (network.authority.address(), account("alice").address());
+    for (flags, cause) in [
+        (export.clone(), "its validator has a devnet's key"),
+        (format!("{export} --validator {own}"), "its authority has a devnet's key"),
+        (
+            format!("{export} --validator {own} --authority {authority}"),
+            "its custodian has a devnet's key",
+        ),
+        (format!("--authority {alice}"), "its authority has a devnet's key"),
+        (format!("--validator {own} --validator {own}"), "is listed twice"),
+        ("--listed-signers-only".into(), "needs an authority"),
+        ("--chain-id 'a b'".into(), "a chain id is"),
+    ] {
+        network.consentd(&format!("init --home new {flags}")).fails(1, "invalid_genesis", cause);
+    }
+    let flags =
+        format!("{export} --validator {own} --authority {authority} --custodian custodian.json");
+    network.consentd(&format!("init --home new {flags}")).ok();
+    let genesis: Value =
+        serde_json::from_slice(&fs::read(network.path("new/config/genesis.json")).unwrap())
+            .unwrap();
+    assert_eq!(genesis["app_state"]["consent"]["wallets"][0]["user"], alice.to_string());
+}
+
+#[test]
+fn start_refuses_settings_under_which_it_could_not_keep_its_promises() {
+    let network = Network::of(1, "");
+    let (home, file) =
+        (network.nodes[0].home.display(), network.nodes[0].home.join("config/config.toml"));
+    let good = fs::read_to_string(&file).unwrap();
+    for (old, new, cause) in [
+        (
+            "create_empty_blocks = true",
+            "create_empty_blocks = false",
+            "an expired consent would still pass",
+        ),
+        ("interval = \"0s\"", "interval = \"5m\"", "an expired consent would still pass"),
+        ("recheck = true", "recheck = false", "recheck"),
+        ("\nsize = 6000", "\nsize = 5000", "no room for withdrawals"),
+        (
+            "proxy_app = \"tcp://127.0.0.1",
+            "proxy_app = \"tcp://0.0.0.0",
+            "ABCI has no authentication",
+        ),
+        ("[rpc]", "[rpc", "config.toml"),
+    ] {
+        assert!(good.contains(old), "{old}");
+        fs::write(&file, good.replace(old, new)).unwrap();
+        network.consentd(&format!("start --home {home}")).fails(1, "flag_conflict", cause);
+    }
+    network.consentd("start --home nowhere").fails(1, "flag_conflict", "consentd init");
+}

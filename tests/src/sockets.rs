@@ -1,0 +1,42 @@
+//! Ports for processes that cannot be given port 0, and HTTP for tests that are not async.
+
+use std::{
+    io::{Read, Write},
+    net::{TcpListener, TcpStream},
+    process,
+    sync::atomic::{AtomicU32, Ordering::Relaxed},
+};
+
+use serde_json::Value;
+
+/// The first of `count` free loopback ports in a row. They are below those that the kernel hands
+/// out, so no connection takes one while its server restarts.
+pub fn free_ports(count: u16) -> u16 {
+    static TAKEN: AtomicU32 = AtomicU32::new(0);
+    let candidate = |_| {
+        let offset =
+            process::id().wrapping_mul(997).wrapping_add(TAKEN.fetch_add(count.into(), Relaxed));
+        10_000 + (offset % 16_000) as u16
+    };
+    let are_free = |first: &u16| {
+        (*first..first + count).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok())
+    };
+    (0..1_000).map(candidate).find(are_free).expect("no free ports")
+}
+
+/// Sends a request such as `GET /status`. It returns the status and the body, or `None` if no one answers.
+pub fn http_text(url: &str, request: &str, body: &str) -> Option<(u16, String)> {
+    let address = url.trim_start_matches("http://").trim_end_matches('/');
+    let (mut stream, mut answer) = (TcpStream::connect(address).ok()?, String::new());
+    let head = format!("{request} HTTP/1.0\r\nHost: {address}\r\nContent-Length: {}", body.len());
+    stream.write_all(format!("{head}\r\n\r\n{body}").as_bytes()).ok()?;
+    stream.read_to_string(&mut answer).ok()?;
+    let (head, body) = answer.split_once("\r\n\r\n")?;
+    Some((head[9..12].parse().ok()?, body.into()))
+}
+
+/// As [`http_text`]. A body that is not JSON reads as null.
+pub fn http(url: &str, request: &str, body: &str) -> Option<(u16, Value)> {
+    http_text(url, request, body)
+        .map(|(status, body)| (status, serde_json::from_str(&body).unwrap_or_default()))
+}
