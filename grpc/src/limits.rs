@@ -12,6 +12,8 @@ pub struct Limits {
     pub calls: u16,
     /// The size of a request. A larger one is `OUT_OF_RANGE`, before it is read.
     pub message_bytes: usize,
+    /// Answers that clients have yet to read. Past it, the call that has waited longest is reset.
+    pub unread_bytes: usize,
     /// From a call's headers to its answer. After that it is `DEADLINE_EXCEEDED`.
     pub call_time: Duration,
     /// How long a connection may start no call before it is told to go.
@@ -27,6 +29,7 @@ impl Default for Limits {
             // Above the largest transaction, so that the chain's own refusal is the one seen, and
             // within CometBFT's default request size once it is in base64.
             message_bytes: 640 << 10,
+            unread_bytes: 128 << 20,
             call_time: Duration::from_secs(20),
             idle_time: Duration::from_secs(30),
         }

@@ -1,8 +1,10 @@
 //! From an HTTP/2 request to a method, and back.
 
 use consent_client::Client;
-use futures::future::BoxFuture;
-use hyper::body::Incoming;
+use consent_serve::Buffers;
+use futures::{future::BoxFuture, stream};
+use http_body_util::{BodyExt, StreamBody};
+use hyper::body::{Frame, Incoming};
 use tokio::{sync::Semaphore, time::timeout};
 use tonic::{
     Request, Response, Status,
@@ -25,12 +27,14 @@ const HEIGHT_HEADER: &str = "x-cosmos-block-height";
 pub(crate) struct Router {
     node: Client,
     calls: Semaphore,
+    unread: Buffers,
     limits: Limits,
 }
 
 impl Router {
     pub(crate) fn new(node: Client, limits: Limits) -> Self {
-        Self { node, calls: Semaphore::new(limits.calls.into()), limits }
+        let unread = Buffers::new(limits.unread_bytes);
+        Self { node, calls: Semaphore::new(limits.calls.into()), unread, limits }
     }
 
     pub(crate) async fn respond(&self, request: hyper::Request<Incoming>) -> hyper::Response<Body> {
@@ -47,7 +51,26 @@ impl Router {
         };
         let mut grpc = Grpc::new(Verbatim).max_decoding_message_size(message_bytes);
         let answered = timeout(call_time, grpc.unary(Call(self, &method), request)).await;
-        answered.unwrap_or_else(|_| Status::from(Failure::TimedOut(call_time)).into_http())
+        match answered {
+            Ok(response) => self.shelved(response).await,
+            Err(_) => Status::from(Failure::TimedOut(call_time)).into_http(),
+        }
+    }
+
+    /// The same response, with its message counted until the client has read it.
+    async fn shelved(&self, response: hyper::Response<Body>) -> hyper::Response<Body> {
+        let (head, body) = response.into_parts();
+        let whole = match body.collect().await {
+            Ok(whole) => whole,
+            Err(status) => return status.into_http(),
+        };
+        // A refusal is all in its headers.
+        let Some(trailers) = whole.trailers().cloned() else {
+            return hyper::Response::from_parts(head, Body::empty());
+        };
+        let pieces = self.unread.hold(whole.to_bytes().into()).map(|piece| piece.map(Frame::data));
+        let frames = stream::iter(pieces.chain([Ok(Frame::trailers(trailers))]));
+        hyper::Response::from_parts(head, Body::new(StreamBody::new(frames)))
     }
 
     async fn call(

@@ -2,10 +2,12 @@
 
 mod accept;
 mod bind;
+mod buffers;
 mod stall;
 
 pub use accept::{Limits, serve};
 pub use bind::{BindError, bind};
+pub use buffers::{Buffers, Evicted, Held, PIECE_BYTES};
 
 /// The content type of a page of metrics.
 pub const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";

@@ -27,9 +27,9 @@ async function serve(t, binary, args) {
 }
 
 /** A fresh chain. */
-export async function devnet(t) {
+export async function devnet(t, clock = ["--clock", "manual"]) {
   const home = mkdtempSync(join(tmpdir(), "consent-browser-"));
-  const node = await serve(t, "consentd", ["devnet", "--home", join(home, "node"), "--clock", "manual"]);
+  const node = await serve(t, "consentd", ["devnet", "--home", join(home, "node"), ...clock]);
   t.after(() => rmSync(home, { recursive: true }));
   const globals = ["--node", node.rpc, "--home", home];
 
@@ -46,15 +46,15 @@ export async function devnet(t) {
     return answer;
   };
   const dashboard = async (who) => (await serve(t, "consent", ["dashboard", "--from", who, ...globals])).url;
-  return { home, attempt, consent, dashboard, stop: node.stop };
+  return { home, attempt, consent, dashboard, stop: node.stop, rpc: node.rpc, grpc: node.grpc };
 }
 
 /** A page in headless Chromium, with the faults that it meets: dialogs, blocked content, foreign requests. */
-export async function browse(t, url) {
+export async function browse(t, url, args = []) {
   const onPath = process.env.PATH.split(delimiter).map((dir) => join(dir, "chromium"));
   const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
   if (!executablePath) throw new Error("there is no chromium on PATH; name one in CHROMIUM");
-  const browser = await chromium.launch({ executablePath });
+  const browser = await chromium.launch({ executablePath, args });
   t.after(() => browser.close());
   const page = await browser.newPage({ viewport: { width: 1100, height: 900 } });
   page.setDefaultTimeout(60_000);

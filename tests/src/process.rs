@@ -87,6 +87,10 @@ impl Running {
         Self { child, logs, is_gentle: false }
     }
 
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn stderr(&self) -> String {
         fs::read_to_string(self.logs.path().join("stderr")).unwrap()
     }
@@ -226,6 +230,10 @@ impl Devnet {
 
     pub async fn post(&self, body: String) -> (u16, Value) {
         answer(http().post(&self.url).body(body)).await
+    }
+
+    pub async fn post_to(&self, path: &str, body: Vec<u8>) -> (u16, Value) {
+        answer(http().post(format!("{}{path}", self.url)).body(body)).await
     }
 
     pub async fn get(&self, path: &str) -> (u16, Value) {

@@ -169,7 +169,8 @@ async fn a_destruction_that_has_begun_is_finished_with_no_chain_to_ask() {
     at_every_write(async |rig, fuse| {
         let id = condemned(rig).await;
         crashing(rig, fuse).map(|mut keys| keys.destroy(&[id]));
-        let has_begun = rig.vault_dir().join("intent").exists();
+        let has_begun =
+            fs::read(rig.vault_dir().join("intent")).unwrap().starts_with(id.as_bytes());
         drop(KeyStore::open(rig.disk()).unwrap());
         assert!(!(has_begun && rig.is_on_disk(id)));
     })

@@ -2,6 +2,7 @@
 
 #![allow(clippy::panic, clippy::unwrap_used)]
 
+mod busy_nodes;
 mod crashes;
 mod refusals;
 mod rig;

@@ -13,7 +13,7 @@ use super::{
 use crate::{
     app::Queries,
     chain::tx_hash,
-    devnet::{Admission, ClockKind, Fate, MempoolError, Warp},
+    devnet::{Admission, ClockKind, Fate, MempoolError, Tip, Warp},
 };
 
 const COMMIT_WAIT: Duration = Duration::from_secs(10);
@@ -67,11 +67,25 @@ impl Rpc {
     }
 
     /// With a long block time, the newest block could call a consent live long after it expired.
-    pub(super) async fn freshen_for(&self, read: &Read) -> Result<(), RpcError> {
+    pub(super) async fn freshen_for(
+        &self,
+        read: &Read,
+        entrance: Entrance,
+    ) -> Result<(), RpcError> {
         let wants_verdict =
             matches!(read, Read::AbciQuery { path, height: 0, .. } if Queries::is_verdict(path));
-        let age = self.devnet.tip.borrow().committed_at.elapsed();
-        if wants_verdict && self.devnet.clock() == ClockKind::Wall && age > STALE {
+        let is_stale = |tip: &Tip| tip.committed_at.elapsed() > STALE;
+        if !wants_verdict || self.devnet.clock() != ClockKind::Wall {
+            return Ok(());
+        }
+        let mut tip = self.devnet.tip.subscribe();
+        if entrance == Entrance::Page {
+            let why = "the newest block is too old for a verdict, and a web page cannot make one";
+            let fresh = tokio::time::timeout(STALE, tip.wait_for(|tip| !is_stale(tip))).await;
+            return fresh.map(drop).map_err(|_| RpcError::Internal(why.into()));
+        }
+        let _alone = self.freshening.lock().await;
+        if is_stale(&tip.borrow()) {
             self.devnet.mine(1).await?;
         }
         Ok(())

@@ -70,6 +70,9 @@ pub(super) enum Entrance {
     Program,
     /// The devnet's own vault, which must not be made to wait for itself.
     Vault,
+    /// What a web page may have sent. It can only read.
+    Page,
+    /// A program's GET or socket.
     Other,
 }
 
@@ -96,11 +99,28 @@ impl Call {
             _ => Self::Read(Read::parse(method, p)?),
         };
         params.finish()?;
+        if entrance == Entrance::Page && matches!(call, Self::Broadcast(..)) {
+            let why = "a devnet takes no transaction that a web page could have sent; POST it with no Origin";
+            return Err(RpcError::Internal(why.into()));
+        }
         Ok(call)
     }
 }
 
 impl Read {
+    /// Whether it may read whole blocks, or any number of transactions.
+    pub(super) fn is_bulky(&self) -> bool {
+        match self {
+            Self::AtHeight(part, _) | Self::ByHash(part, _) => {
+                matches!(part, Part::Block | Part::Results)
+            }
+            Self::Tx { prove, .. } => *prove,
+            Self::Genesis | Self::GenesisChunk(_) | Self::Unconfirmed { .. } => true,
+            Self::TxSearch { .. } | Self::BlockSearch { .. } => true,
+            _ => false,
+        }
+    }
+
     fn parse(method: &str, p: &mut Params) -> Result<Self, RpcError> {
         let page = |p: &mut Params| {
             Ok::<_, RpcError>(Page { number: p.int("page")?, size: p.int("per_page")? })

@@ -4,6 +4,11 @@ use serde_json::{Value, json};
 
 use super::params::Params;
 
+/// A parsed value takes about 70 bytes, however short its text.
+const MAX_VALUES: usize = 5_000;
+/// A subscription keeps its id, and repeats it in every event.
+const MAX_ID_BYTES: usize = 256;
+
 #[derive(Debug)]
 pub(super) enum RpcError {
     Parse(String),
@@ -23,7 +28,12 @@ impl<E: std::error::Error> From<E> for RpcError {
 
 pub(super) fn reply(id: &Value, outcome: Result<Value, RpcError>) -> Value {
     let (code, message, data) = match outcome {
-        Ok(result) => return json!({ "jsonrpc": "2.0", "id": id, "result": result }),
+        Ok(result) => {
+            // Moved in, as the macro would copy it.
+            let mut reply = json!({ "jsonrpc": "2.0", "id": id });
+            reply["result"] = result;
+            return reply;
+        }
         Err(RpcError::Parse(data)) => (-32700, "Parse error. Invalid JSON", Some(data)),
         Err(RpcError::InvalidRequest(data)) => (-32600, "Invalid Request", Some(data)),
         Err(RpcError::MethodNotFound) => (-32601, "Method not found", None),
@@ -44,7 +54,24 @@ pub(super) fn anonymous(error: RpcError) -> Value {
 }
 
 pub(super) fn parse_json(bytes: &[u8]) -> Result<Value, RpcError> {
+    if has_too_many_values(bytes) {
+        return Err(RpcError::Parse(format!("a request holds at most {MAX_VALUES} JSON values")));
+    }
     serde_json::from_slice(bytes).map_err(|error| RpcError::Parse(error.to_string()))
+}
+
+/// Each value but the outermost follows a bracket or a comma that is outside any string.
+fn has_too_many_values(json: &[u8]) -> bool {
+    let (mut values, mut in_string, mut bytes) = (1, false, json.iter());
+    while let Some(byte) = bytes.next() {
+        match byte {
+            b'"' => in_string = !in_string,
+            b'\\' => _ = bytes.next(),
+            b'[' | b'{' | b',' if !in_string => values += 1,
+            _ => {}
+        }
+    }
+    values > MAX_VALUES
 }
 
 pub(super) struct Request {
@@ -62,6 +89,10 @@ impl Request {
         let mut take = |name| fields.remove(name).unwrap_or_default();
         let id = match take("id") {
             Value::Null => return Ok(None),
+            Value::String(id) if id.len() > MAX_ID_BYTES => {
+                let why = format!("an id has at most {MAX_ID_BYTES} bytes");
+                return Err(RpcError::InvalidRequest(why));
+            }
             id @ (Value::Number(_) | Value::String(_)) => id,
             _ => return Err(RpcError::InvalidRequest("an id is a number or a string".into())),
         };

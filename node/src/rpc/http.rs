@@ -5,7 +5,7 @@ use std::{collections::HashMap, sync::Arc, time::Duration};
 use axum::{
     Router,
     body::{Body, to_bytes},
-    extract::{Path, Query, State, WebSocketUpgrade},
+    extract::{Path, Query, Request, State},
     http::{HeaderMap, StatusCode, header},
     response::{IntoResponse, Response},
     routing::get,
@@ -15,8 +15,8 @@ use serde_json::Value;
 use tokio::{net::TcpListener, sync::Semaphore, time::timeout};
 
 use super::{
-    Call, MAX_REQUEST_BYTES, Rpc, RpcError, call::Entrance, envelope, listener::accept,
-    params::Params, socket, vault,
+    Call, MAX_REQUEST_BYTES, Rpc, RpcError, browser, envelope, listener::accept, params::Params,
+    replies::Replies, socket, upgrade::upgrade, vault,
 };
 
 const MAX_SOCKETS: u32 = 256;
@@ -75,8 +75,8 @@ pub async fn serve(listener: TcpListener, rpc: Arc<Rpc>) {
 }
 
 async fn by_post(State(server): State<Server>, headers: HeaderMap, body: Body) -> Response {
-    let refuse =
-        |why| json(StatusCode::BAD_REQUEST, &envelope::anonymous(RpcError::InvalidRequest(why)));
+    let fail = |status, error| server.json(status, envelope::anonymous(error).to_string());
+    let refuse = |why| fail(StatusCode::BAD_REQUEST, RpcError::InvalidRequest(why));
     let body = match timeout(BODY_TIMEOUT, to_bytes(body, MAX_REQUEST_BYTES)).await {
         Ok(Ok(body)) => body,
         Ok(Err(error)) => {
@@ -92,18 +92,24 @@ async fn by_post(State(server): State<Server>, headers: HeaderMap, body: Body) -
         }
         Ok(Value::Array(batch)) => batch,
         Ok(single) => vec![single],
-        Err(error) => return json(StatusCode::INTERNAL_SERVER_ERROR, &envelope::anonymous(error)),
+        Err(error) => return fail(StatusCode::INTERNAL_SERVER_ERROR, error),
     };
-    let entrance =
-        if headers.contains_key(header::ORIGIN) { Entrance::Other } else { Entrance::Program };
-    let mut replies = Vec::new();
+    drop(body);
+    let entrance = browser::of_post(&headers);
+    let mut replies = Replies::new(&server.rpc.unread);
     for request in requests {
-        replies.extend(server.rpc.respond(request, entrance).await);
+        let reply = match replies.refusal(&request) {
+            None => server.rpc.respond(request, entrance).await,
+            refusal => refusal,
+        };
+        if let Err(evicted) = reply.map_or(Ok(()), |reply| replies.push(&reply)) {
+            return fail(StatusCode::SERVICE_UNAVAILABLE, evicted.into());
+        }
     }
-    match replies.as_slice() {
-        [] => StatusCode::OK.into_response(),
-        [only] => json(StatusCode::OK, only),
-        _ => json(StatusCode::OK, &replies.into()),
+    match replies.finish() {
+        Ok(None) => StatusCode::OK.into_response(),
+        Ok(Some(text)) => server.json(StatusCode::OK, text),
+        Err(evicted) => fail(StatusCode::SERVICE_UNAVAILABLE, evicted.into()),
     }
 }
 
@@ -111,31 +117,37 @@ async fn by_get(
     State(server): State<Server>,
     Path(method): Path<String>,
     Query(arguments): Query<HashMap<String, String>>,
+    headers: HeaderMap,
 ) -> Response {
-    let call = Call::parse(&method, Params::Url(arguments), Entrance::Other);
-    let outcome = async { server.rpc.answer(call?, Entrance::Other).await }.await;
+    let entrance = browser::of_get(&headers);
+    let call = Call::parse(&method, Params::Url(arguments), entrance);
+    let outcome = async { server.rpc.answer(call?, entrance).await }.await;
     let status = match outcome {
         Ok(_) => StatusCode::OK,
         Err(RpcError::MethodNotFound) => StatusCode::NOT_FOUND,
         Err(_) => StatusCode::INTERNAL_SERVER_ERROR,
     };
-    json(status, &envelope::reply(&(-1).into(), outcome))
+    server.json(status, envelope::reply(&(-1).into(), outcome).to_string())
 }
 
-async fn by_socket(State(server): State<Server>, upgrade: WebSocketUpgrade) -> Response {
+async fn by_socket(State(server): State<Server>, request: Request) -> Response {
     let Ok(permit) = server.sockets.try_acquire_owned() else {
         let why = format!("the node has its {MAX_SOCKETS} WebSockets\n");
         return (StatusCode::SERVICE_UNAVAILABLE, why).into_response();
     };
-    let upgrade = upgrade.max_message_size(MAX_REQUEST_BYTES).max_frame_size(MAX_REQUEST_BYTES);
-    upgrade.on_upgrade(|connection| async move {
-        socket::serve(server.rpc, connection).await;
+    let entrance = browser::of_socket(request.headers());
+    upgrade(request, move |connection| async move {
+        socket::serve(server.rpc, connection, entrance).await;
         drop(permit);
     })
 }
 
-fn json(status: StatusCode, body: &Value) -> Response {
-    let headers =
-        [(header::CONTENT_TYPE, "application/json"), (header::X_CONTENT_TYPE_OPTIONS, "nosniff")];
-    (status, headers, body.to_string()).into_response()
+impl Server {
+    fn json(&self, status: StatusCode, text: impl Into<Vec<u8>>) -> Response {
+        let headers = [
+            (header::CONTENT_TYPE, "application/json"),
+            (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        ];
+        (status, headers, self.rpc.unread.response(text.into())).into_response()
+    }
 }

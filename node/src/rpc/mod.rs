@@ -4,8 +4,10 @@
 //! `render` writes CometBFT's JSON.
 
 mod actions;
+mod browser;
 mod call;
 mod envelope;
+mod fragments;
 mod http;
 mod in_process;
 mod listener;
@@ -14,14 +16,18 @@ mod params;
 mod publish;
 mod reads;
 mod render;
+mod replies;
 mod socket;
+mod upgrade;
 mod vault;
 
 use std::sync::{Arc, OnceLock};
 
+use consent_serve::Buffers;
 use consent_vault::Vault;
 pub use http::serve;
 use serde_json::Value;
+use tokio::sync::{Mutex, Semaphore};
 pub use vault::serve_vault;
 
 use self::{
@@ -33,12 +39,20 @@ use crate::devnet::Devnet;
 
 /// The largest request body or socket message, as in CometBFT.
 const MAX_REQUEST_BYTES: usize = 1_000_000;
+/// Replies that clients have yet to read.
+const UNREAD_BYTES: usize = 128 << 20;
+/// Bounds the memory in which large replies are built, and leaves threads for everything else.
+const BULKY_READS: usize = 4;
 
 /// A devnet's RPC. [`serve`] puts it on a socket, and [`Rpc::client`] calls it without one.
 pub struct Rpc {
     devnet: Arc<Devnet>,
     address: String,
     publications: Publications,
+    unread: Buffers,
+    bulky_reads: Arc<Semaphore>,
+    /// Held while a block is made for a query, so that those who ask meanwhile share it.
+    freshening: Mutex<()>,
     vault: OnceLock<Arc<Vault>>,
     erasures_settled_below: std::sync::atomic::AtomicU64,
     key_bundle: OnceLock<consent_receipts::Bundle>,
@@ -52,6 +66,9 @@ impl Rpc {
             devnet,
             address: address.to_string(),
             publications,
+            unread: Buffers::new(UNREAD_BYTES),
+            bulky_reads: Arc::new(Semaphore::new(BULKY_READS)),
+            freshening: Mutex::default(),
             vault,
             erasures_settled_below,
             key_bundle,
@@ -79,8 +96,11 @@ impl Rpc {
     async fn answer(self: &Arc<Self>, call: Call, entrance: Entrance) -> Result<Value, RpcError> {
         match call {
             Call::Read(read) => {
-                self.freshen_for(&read).await?;
-                self.blocking(move |rpc| rpc.read(read)).await
+                self.freshen_for(&read, entrance).await?;
+                let turns = self.bulky_reads.clone();
+                let turn = if read.is_bulky() { Some(turns.acquire_owned().await?) } else { None };
+                // The turn goes with the work, which does not stop if the client hangs up.
+                Ok(self.blocking(move |rpc| Ok((rpc.read(read)?, turn))).await?.0)
             }
             Call::Broadcast(wait, tx) => self.broadcast(wait, tx, entrance).await,
             Call::Warp(warp) => self.warp(warp).await,

@@ -5,11 +5,15 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
+use bytes::Bytes;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 use x_consent::StoreError;
 
-use super::render;
+use super::{
+    fragments::{Pieces, joined},
+    render,
+};
 use crate::chain::{BlockStore, EventQuery, FullBlock, Tag, tx_hash};
 
 /// Subscribers that keep up share these. One that lags reads its blocks from the store.
@@ -30,9 +34,9 @@ impl Publications {
         }
         let publication = Arc::new(Publication::of(blocks.block(height)?));
         kept.insert(height, publication.clone());
-        if kept.len() > KEPT_BLOCKS {
-            kept.pop_first();
-        }
+        // An older one stays while it is being sent, so that those who lag share it too.
+        let newest = kept.keys().nth_back(KEPT_BLOCKS - 1).copied().unwrap_or(0);
+        kept.retain(|height, kept| *height >= newest || Arc::strong_count(kept) > 1);
         Ok(publication)
     }
 }
@@ -46,7 +50,7 @@ pub(super) struct Publication {
 pub(super) struct Announcement {
     subject: Subject,
     pub tags: Vec<Tag>,
-    rendered: OnceLock<String>,
+    rendered: OnceLock<Bytes>,
 }
 
 #[derive(Clone, Copy)]
@@ -91,7 +95,7 @@ impl Publication {
     }
 
     /// The frame for one subscription. Its query is echoed exactly: clients route by that text.
-    pub(super) fn frame(&self, announcement: &Announcement, id: &Value, query: &str) -> String {
+    pub(super) fn frame(&self, announcement: &Announcement, id: &Value, query: &str) -> Pieces {
         let shared = announcement.rendered.get_or_init(|| {
             let kind = format!("tendermint/event/{}", announcement.subject.name());
             let data = json!({ "type": kind, "value": self.value(announcement.subject) });
@@ -99,9 +103,10 @@ impl Publication {
             for (tag, value) in &announcement.tags {
                 events.entry(tag).or_default().push(value);
             }
-            format!(r#""data":{data},"events":{}"#, json!(events))
+            format!(r#""data":{data},"events":{}"#, json!(events)).into()
         });
-        format!(r#"{{"jsonrpc":"2.0","id":{id},"result":{{"query":{},{shared}}}}}"#, json!(query))
+        let own = format!(r#"{{"jsonrpc":"2.0","id":{id},"result":{{"query":{},"#, json!(query));
+        joined([own.into(), shared.clone(), Bytes::from_static(b"}}")])
     }
 
     fn value(&self, subject: Subject) -> Value {

@@ -5,21 +5,24 @@
 
 use std::{sync::Arc, time::Duration};
 
-use axum::extract::ws::{CloseFrame, Message, WebSocket, close_code};
-use futures::{
-    SinkExt, StreamExt,
-    stream::{SplitSink, SplitStream},
-};
+use consent_serve::Held;
+use futures::{StreamExt, stream::SplitStream};
 use serde_json::{Value, json};
 use tokio::{
     sync::mpsc,
     time::{Instant, interval_at, sleep, timeout},
+};
+use tokio_tungstenite::tungstenite::{
+    Message,
+    protocol::{CloseFrame, frame::coding::CloseCode},
 };
 
 use super::{
     Call, Rpc, RpcError,
     call::{Entrance, Subscription},
     envelope::{self, Request},
+    fragments::{SendError, Sender, joined},
+    upgrade::Connection,
 };
 use crate::chain::EventQuery;
 
@@ -37,7 +40,7 @@ const QUEUED_REPLIES: usize = 16;
 const STOPPING: &str = "the node is stopping";
 
 enum Task {
-    Reply(Value),
+    Reply(Held),
     Subscription(Value, Subscription),
     /// The client sent what cannot be read, and nothing can follow it.
     Unreadable(String),
@@ -53,10 +56,17 @@ struct Subscribed {
 /// Why the server ends a socket.
 struct Ended(String);
 
-pub(super) async fn serve(rpc: Arc<Rpc>, socket: WebSocket) {
+impl From<SendError> for Ended {
+    fn from(error: SendError) -> Self {
+        Self(error.to_string())
+    }
+}
+
+pub(super) async fn serve(rpc: Arc<Rpc>, socket: Connection, entrance: Entrance) {
     let (sink, stream) = socket.split();
     let (tasks, inbox) = mpsc::channel(QUEUED_REPLIES);
-    let reader = tokio::spawn(read(rpc.clone(), stream, tasks));
+    let reader = tokio::spawn(read(rpc.clone(), stream, entrance, tasks));
+    let sink = Sender::new(sink, STALL);
     let mut writer =
         Writer { sent_height: rpc.devnet.height(), rpc, sink, subscriptions: Vec::new() };
     let devnet = writer.rpc.devnet.clone();
@@ -72,6 +82,7 @@ pub(super) async fn serve(rpc: Arc<Rpc>, socket: WebSocket) {
         if !writer.subscriptions.is_empty() {
             tracing::warn!(reason, "dropping a subscriber");
         }
+        writer.sink.patience = FAREWELL;
         let _ = timeout(FAREWELL, writer.say_farewell(&reason)).await;
     }
     // Closing a socket with unread input resets it, and the client could lose the farewell.
@@ -83,12 +94,17 @@ pub(super) async fn serve(rpc: Arc<Rpc>, socket: WebSocket) {
     abort.abort();
 }
 
-async fn read(rpc: Arc<Rpc>, mut stream: SplitStream<WebSocket>, tasks: mpsc::Sender<Task>) {
+async fn read(
+    rpc: Arc<Rpc>,
+    mut stream: SplitStream<Connection>,
+    entrance: Entrance,
+    tasks: mpsc::Sender<Task>,
+) {
     while let Some(message) = stream.next().await {
         let task = match message {
             Ok(_) if tasks.is_closed() => None,
-            Ok(Message::Text(text)) => interpret(&rpc, text.as_bytes()).await,
-            Ok(Message::Binary(bytes)) => interpret(&rpc, &bytes).await,
+            Ok(Message::Text(text)) => interpret(&rpc, text.as_bytes(), entrance).await,
+            Ok(Message::Binary(bytes)) => interpret(&rpc, &bytes, entrance).await,
             Ok(_) => None,
             Err(error) => {
                 let _ = tasks.send(Task::Unreadable(error.to_string())).await;
@@ -101,25 +117,26 @@ async fn read(rpc: Arc<Rpc>, mut stream: SplitStream<WebSocket>, tasks: mpsc::Se
     }
 }
 
-async fn interpret(rpc: &Arc<Rpc>, bytes: &[u8]) -> Option<Task> {
+async fn interpret(rpc: &Arc<Rpc>, bytes: &[u8], entrance: Entrance) -> Option<Task> {
+    let reply = |reply: Value| Some(Task::Reply(rpc.unread.hold(reply.to_string().into())));
     let Request { id, method, params } =
         match envelope::parse_json(bytes).and_then(Request::from_json) {
             Ok(request) => request?,
-            Err(error) => return Some(Task::Reply(envelope::anonymous(error))),
+            Err(error) => return reply(envelope::anonymous(error)),
         };
-    let outcome = match Call::parse(&method, params, Entrance::Other) {
+    let outcome = match Call::parse(&method, params, entrance) {
         Ok(Call::Subscription(change)) => return Some(Task::Subscription(id, change)),
-        Ok(call) => rpc.answer(call, Entrance::Other).await,
+        Ok(call) => rpc.answer(call, entrance).await,
         Err(RpcError::InvalidParams(why)) => Err(RpcError::Internal(why)),
         Err(error) => Err(error),
     };
-    Some(Task::Reply(envelope::reply(&id, outcome)))
+    reply(envelope::reply(&id, outcome))
 }
 
 /// Owns the subscriptions as well as the sink, so an acknowledgement always precedes its events.
 struct Writer {
     rpc: Arc<Rpc>,
-    sink: SplitSink<WebSocket, Message>,
+    sink: Sender,
     subscriptions: Vec<Subscribed>,
     sent_height: u64,
 }
@@ -142,20 +159,22 @@ impl Writer {
                     Ok(tip) if tip.height > sent => self.publish_next(tip.height).await?,
                     _ => return Err(Ended(STOPPING.into())),
                 },
-                _ = pings.tick() => self.send(Message::Ping(Default::default())).await?,
+                _ = pings.tick() => self.sink.signal(Message::Ping(Default::default())).await?,
             }
         }
     }
 
     async fn perform(&mut self, task: Task) -> Result<(), Ended> {
         let reply = match task {
-            Task::Reply(reply) => reply,
+            Task::Reply(reply) => Box::new(reply),
             Task::Subscription(id, change) => {
-                envelope::reply(&id, self.change(&id, change).map(|()| json!({})))
+                let reply = envelope::reply(&id, self.change(&id, change).map(|()| json!({})));
+                joined([reply.to_string().into()])
             }
             Task::Unreadable(why) => return Err(Ended(why)),
         };
-        self.send(Message::text(reply.to_string())).await
+        self.sink.feed(reply).await?;
+        Ok(self.sink.flush().await?)
     }
 
     fn change(&mut self, id: &Value, change: Subscription) -> Result<(), RpcError> {
@@ -201,38 +220,26 @@ impl Writer {
         for announcement in &publication.announcements {
             for Subscribed { id, text, query, first_height } in &self.subscriptions {
                 if height >= *first_height && query.matches(&announcement.tags) {
-                    let frame = Message::text(publication.frame(announcement, id, text));
-                    unless_stalled(self.sink.feed(frame)).await?;
+                    self.sink.feed(publication.frame(announcement, id, text)).await?;
                 }
             }
         }
-        unless_stalled(self.sink.flush()).await?;
+        self.sink.flush().await?;
         self.sent_height = height;
         Ok(())
     }
 
-    async fn send(&mut self, message: Message) -> Result<(), Ended> {
-        unless_stalled(self.sink.send(message)).await
-    }
-
-    async fn say_farewell(&mut self, reason: &str) -> Result<(), axum::Error> {
+    async fn say_farewell(&mut self, reason: &str) -> Result<(), SendError> {
         for subscribed in &self.subscriptions {
             let complete = self.sent_height.max(subscribed.first_height - 1);
             let why = format!(
                 "subscription was canceled (reason: {reason}; events are complete through height {complete})"
             );
             let reply = envelope::reply(&subscribed.id, Err(RpcError::SubscriptionEnded(why)));
-            self.sink.feed(Message::text(reply.to_string())).await?;
+            self.sink.feed(joined([reply.to_string().into()])).await?;
         }
         // A close frame holds at most 123 bytes of text.
         let reason = reason.chars().filter(char::is_ascii).take(123).collect::<String>().into();
-        self.sink.send(Message::Close(Some(CloseFrame { code: close_code::AWAY, reason }))).await
-    }
-}
-
-async fn unless_stalled(write: impl Future<Output = Result<(), axum::Error>>) -> Result<(), Ended> {
-    match timeout(STALL, write).await {
-        Ok(written) => written.map_err(|error| Ended(error.to_string())),
-        Err(_) => Err(Ended(format!("the client took no frame for {STALL:?}"))),
+        self.sink.signal(Message::Close(Some(CloseFrame { code: CloseCode::Away, reason }))).await
     }
 }

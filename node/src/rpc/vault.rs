@@ -4,13 +4,15 @@ use std::{sync::Arc, time::Duration};
 
 use axum::{
     Router,
-    body::{Body, to_bytes},
+    body::Body,
     extract::{Path, State},
-    http::{HeaderMap, StatusCode, header},
+    http::{HeaderMap, Method, StatusCode, header},
     response::{IntoResponse, Response},
     routing::get,
 };
+use consent_serve::{Buffers, Evicted, Held};
 use consent_vault::{Error, MAX_REQUEST_BYTES, Vault};
+use futures::StreamExt;
 use serde_json::json;
 use tendermint_proto::v0_38::abci::TxResult;
 use tokio::{net::TcpListener, sync::Semaphore, time::timeout};
@@ -22,7 +24,9 @@ use crate::devnet::ClockKind;
 pub(super) const PATH: &str = "/vault";
 /// Each may hold a 16 MiB payload a few times over.
 const MAX_AT_ONCE: usize = 16;
-/// For a turn, and then again for the body.
+/// Requests that are arriving or wait for a turn, and replies that are not yet read.
+const WAITING_BYTES: usize = 256 << 20;
+/// For the body, and then again for a turn.
 const TIMEOUT: Duration = Duration::from_secs(20);
 
 impl Rpc {
@@ -53,48 +57,90 @@ pub async fn serve_vault(listener: TcpListener, vault: Arc<Vault>) {
     accept(listener, routes(vault)).await;
 }
 
+#[derive(Clone)]
+struct Server {
+    vault: Arc<Vault>,
+    waiting: Buffers,
+    requests: Arc<Semaphore>,
+    /// Apart, because a certificate of a long audit trail is slow, and anyone may ask for it.
+    certificates: Arc<Semaphore>,
+}
+
+enum Refusal {
+    Invalid(StatusCode, String),
+    Unavailable(String),
+}
+
+impl From<Evicted> for Refusal {
+    fn from(evicted: Evicted) -> Self {
+        Self::Unavailable(evicted.to_string())
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let (status, name, why) = match self {
+            Self::Invalid(status, why) => (status, "invalid_request", why),
+            Self::Unavailable(why) => (StatusCode::SERVICE_UNAVAILABLE, Error::UNAVAILABLE, why),
+        };
+        (status, json!({ "error": name, "message": why }).to_string()).into_response()
+    }
+}
+
 pub(super) fn routes(vault: Arc<Vault>) -> Router {
-    let turns = Arc::new(Semaphore::new(MAX_AT_ONCE));
-    Router::new().route("/{*path}", get(answer).post(answer)).with_state((vault, turns))
+    let [requests, certificates] = [(); 2].map(|()| Arc::new(Semaphore::new(MAX_AT_ONCE)));
+    let server = Server { vault, waiting: Buffers::new(WAITING_BYTES), requests, certificates };
+    Router::new().route("/{*path}", get(answer).post(answer)).with_state(server)
 }
 
 async fn answer(
-    State((vault, turns)): State<(Arc<Vault>, Arc<Semaphore>)>,
+    State(Server { vault, waiting, requests, certificates }): State<Server>,
     Path(path): Path<String>,
+    method: Method,
     headers: HeaderMap,
     body: Body,
-) -> Response {
-    let refuse = |status: StatusCode, name: &str, why: &str| {
-        (status, json!({ "error": name, "message": why }).to_string()).into_response()
-    };
+) -> Result<Response, Refusal> {
     let from_a_page = headers.get("sec-fetch-site").is_some_and(|site| site != "none");
     if headers.contains_key(header::ORIGIN) || from_a_page {
-        return refuse(
-            StatusCode::FORBIDDEN,
-            "invalid_request",
-            "the vault takes no request from a web page",
-        );
+        let why = "the vault takes no request from a web page";
+        return Err(Refusal::Invalid(StatusCode::FORBIDDEN, why.into()));
     }
     if path == "metrics" {
-        return super::http::metrics_page(vault.metrics().await);
+        return Ok(super::http::metrics_page(vault.metrics().await));
     }
+    let is_certificate = path.starts_with("certificates/");
+    // Under a rebound name a page's GET has neither header, so a GET reads only what is public.
+    if method != Method::POST && !is_certificate {
+        let why = "only certificates/KEY_ID and metrics take a GET";
+        return Err(Refusal::Invalid(StatusCode::METHOD_NOT_ALLOWED, why.into()));
+    }
+    // Before the turn, so that slow senders cannot hold every one.
+    let body = timeout(TIMEOUT, receive(body, &waiting)).await.map_err(|_| unreceived())??;
+    let turns = if is_certificate { certificates } else { requests };
     let Ok(Ok(turn)) = timeout(TIMEOUT, turns.acquire_owned()).await else {
-        return refuse(StatusCode::SERVICE_UNAVAILABLE, Error::UNAVAILABLE, "the vault is busy");
+        return Err(Refusal::Unavailable("the vault is busy".into()));
     };
-    let Ok(Ok(body)) = timeout(TIMEOUT, to_bytes(body, MAX_REQUEST_BYTES)).await else {
-        let why = format!(
-            "a request must be at most {MAX_REQUEST_BYTES} bytes, and arrive within {TIMEOUT:?}"
-        );
-        return refuse(StatusCode::BAD_REQUEST, "invalid_request", &why);
-    };
+    let body = body.into_bytes()?;
     // Its own task, so that a client which hangs up cannot interrupt the vault and so seal it.
     let work = tokio::spawn(async move { (vault.handle(&path, &body).await, turn) });
-    match work.await {
-        Ok(((status, body), _)) => {
-            (StatusCode::from_u16(status).unwrap_or_default(), body).into_response()
-        }
-        Err(_) => {
-            refuse(StatusCode::SERVICE_UNAVAILABLE, Error::UNAVAILABLE, "the vault is stopping")
+    let ((status, reply), _turn) =
+        work.await.map_err(|_| Refusal::Unavailable("the vault is stopping".into()))?;
+    Ok((StatusCode::from_u16(status).unwrap_or_default(), waiting.response(reply)).into_response())
+}
+
+async fn receive(body: Body, waiting: &Buffers) -> Result<Held, Refusal> {
+    let (mut chunks, mut held) = (body.into_data_stream(), waiting.hold(Vec::new()));
+    while let Some(chunk) = chunks.next().await {
+        if held.append(&chunk.map_err(|_| unreceived())?)? > MAX_REQUEST_BYTES {
+            return Err(unreceived());
         }
     }
+    Ok(held)
+}
+
+fn unreceived() -> Refusal {
+    let why = format!(
+        "a request must be at most {MAX_REQUEST_BYTES} bytes, and arrive within {TIMEOUT:?}"
+    );
+    Refusal::Invalid(StatusCode::BAD_REQUEST, why)
 }

@@ -5,4 +5,5 @@
 mod driver;
 mod histories;
 mod ordering;
+mod reserve;
 mod transactions;

@@ -27,13 +27,16 @@ impl Vault {
     async fn certificate(&self, id: KeyId) -> Result<Certificate, Error> {
         let view = self.current().await?;
         let asked = pb::QueryPayloadRequest { key_id: id.to_string() };
-        let payload =
-            view.node.query(&asked, Some(view.tip.height)).await?.payload.unwrap_or_default();
+        let payload = view.ask(&asked).await?.payload.unwrap_or_default();
         let (Some(stored), Some(condemned), Some(destroyed), Some(how)) =
             (payload.stored, payload.condemned, payload.destroyed, payload.destruction)
         else {
             return Err(Error::NotErased(id));
         };
+        // A pruning node may have answered from after the block that the certificate would name.
+        if destroyed.height > view.tip.height {
+            return Err(Error::NotErased(id));
+        }
         // Destroying again costs two reads, and mends a copy that has somehow come back.
         let local = self.with_store(move |store| {
             store.destroy(&[id])?;
@@ -106,8 +109,6 @@ async fn releases(
         }
         page.pagination.filter(|_| more)
     };
-    view.node
-        .each_page(view.tip.height, from.audit_sequence.to_be_bytes().into(), request, visit)
-        .await?;
+    view.each_page(from.audit_sequence.to_be_bytes().into(), request, visit).await?;
     unreadable.map_or(Ok(releases.into_values().collect()), |error| Err(error.into()))
 }

@@ -122,9 +122,9 @@ impl Vault {
             page.payloads.iter().for_each(|payload| work.consider(payload));
             page.pagination
         };
-        view.node.each_page(height, Vec::new(), request, visit).await?;
+        view.each_page(Vec::new(), request, visit).await?;
         for id in self.with_store(move |store| Ok(store.unproven_by(height))).await? {
-            if view.node.payload(id, Some(height)).await?.is_none() {
+            if !view.is_filed(id).await? {
                 work.doomed.push(id);
             }
         }
@@ -157,7 +157,7 @@ impl Vault {
             }
             page.pagination
         };
-        view.node.each_page(height, Vec::new(), request, visit).await?;
+        view.each_page(Vec::new(), request, visit).await?;
         work.doomed.extend(unfiled);
         let missing = self
             .with_store(move |store| Ok(live.into_iter().filter(|id| !store.is_live(*id)).count()))
@@ -187,14 +187,22 @@ impl Vault {
         let mut tx = rest.iter().fold(Tx::new(&message(first)), |tx, key| tx.and(&message(key)));
         tx.gas_limit = CONFIRMATION_GAS;
         match view.node.submit(account, &tx).await {
-            // Large wallets can use up a batch's gas, and none can use up one message's.
-            Err(consent_client::Error::Refused(_)) if !rest.is_empty() => {
+            Err(error) if !rest.is_empty() && may_pass_in_halves(&error) => {
                 let (left, right) = keys.split_at(keys.len() / 2);
                 Box::pin(self.confirm(view, left)).await?;
                 Box::pin(self.confirm(view, right)).await
             }
             sent => Ok(sent.map(drop)?),
         }
+    }
+}
+
+/// Large wallets can use up a batch's gas, and none can use up one message's. A full mempool keeps
+/// room only for small transactions.
+fn may_pass_in_halves(error: &consent_client::Error) -> bool {
+    match error {
+        consent_client::Error::Rpc(text) => text.contains("mempool is full"),
+        error => matches!(error, consent_client::Error::Refused(_)),
     }
 }
 

@@ -3,6 +3,7 @@
 mod certify;
 mod follow;
 mod metrics;
+mod records;
 mod requests;
 mod sessions;
 
@@ -13,6 +14,7 @@ use parking_lot::Mutex;
 use prost::Message;
 use rand_core::{CryptoRngCore, OsRng};
 use serde_json::json;
+use tokio::sync::Semaphore;
 use x_consent::{Address, KeyId, limits};
 
 use self::{follow::Following, sessions::Sessions};
@@ -20,6 +22,8 @@ use crate::{Error, Identity, KeyStore, StoreError};
 
 /// The largest request: the largest payload, and room for its wrapping.
 pub const MAX_REQUEST_BYTES: usize = limits::OFF_CHAIN_BYTES + (64 << 10);
+/// Anyone can name a height that never comes, so such requests may take only some of the turns.
+const MAX_EARLY_REQUESTS: usize = 8;
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
 /// A vault that is sealed until [`Vault::catch_up`] has reconciled its keys with the chain.
@@ -29,6 +33,8 @@ pub struct Vault {
     node: Client,
     /// Held while catching up, so that there is one destroyer and one confirmer.
     following: tokio::sync::Mutex<Option<Following>>,
+    /// Places for requests that are ahead of the node.
+    early: Semaphore,
     sessions: Mutex<Sessions>,
     metrics: metrics::Metrics,
     /// Each account's recent uploads that may not have been filed.
@@ -44,6 +50,7 @@ impl Vault {
             identity,
             node,
             following: Default::default(),
+            early: Semaphore::new(MAX_EARLY_REQUESTS),
             sessions: Default::default(),
             metrics: Default::default(),
             uploads: Default::default(),

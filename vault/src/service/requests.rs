@@ -54,10 +54,15 @@ impl Vault {
     }
 
     async fn reach(&self, height: u64) -> Result<Following, Error> {
+        let mut place = None;
         for _ in 0..PATIENCE.0 {
             let view = self.current().await?;
             if view.tip.height >= height {
                 return Ok(view);
+            }
+            place = place.or_else(|| self.early.try_acquire().ok());
+            if place.is_none() {
+                break;
             }
             tokio::time::sleep(PATIENCE.1).await;
         }

@@ -32,7 +32,10 @@ use crate::{
 };
 
 /// The key ids whose destruction has begun. A restart finishes them, with or without a chain.
+/// It keeps its size and is overwritten in place, so that a full disk cannot stop an erasure.
 const INTENT: &str = "intent";
+const INTENT_KEYS: usize = 256;
+const INTENT_BYTES: usize = INTENT_KEYS * size_of::<KeyId>();
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -81,6 +84,9 @@ impl KeyStore {
         store.finish_destroying(
             &intent.as_chunks().0.iter().copied().map(KeyId::from_bytes).collect::<Vec<_>>(),
         )?;
+        if intent.len() < INTENT_BYTES || intent.iter().any(|byte| *byte != 0) {
+            store.disk.write_at(INTENT, 0, &vec![0; intent.len().max(INTENT_BYTES)])?;
+        }
         Ok(store)
     }
 
@@ -133,11 +139,17 @@ impl KeyStore {
     pub fn destroy(&mut self, ids: &[KeyId]) -> Result<(), StoreError> {
         let known: Vec<_> =
             ids.iter().copied().filter(|id| self.entries.contains_key(id)).collect();
-        if known.iter().any(|id| self.is_live(*id)) {
-            let intent: Vec<_> = known.iter().map(|id| *id.as_bytes()).collect();
-            self.disk.replace(INTENT, intent.as_flattened())?;
+        for ids in known.chunks(INTENT_KEYS) {
+            if ids.iter().any(|id| self.is_live(*id)) {
+                let intent: Vec<_> = ids.iter().map(|id| *id.as_bytes()).collect();
+                self.disk.write_at(INTENT, 0, intent.as_flattened())?;
+                self.finish_destroying(ids)?;
+                self.disk.write_at(INTENT, 0, &[0; INTENT_BYTES])?;
+            } else {
+                self.finish_destroying(ids)?;
+            }
         }
-        self.finish_destroying(&known)
+        Ok(())
     }
 
     fn finish_destroying(&mut self, ids: &[KeyId]) -> Result<(), StoreError> {
@@ -154,7 +166,7 @@ impl KeyStore {
             self.unproven.remove(&(live.map_or(0, |slot| slot.valid_until), *id));
             self.disk.remove(&blob_name(*id))?;
         }
-        Ok(self.disk.remove(INTENT)?)
+        Ok(())
     }
 
     /// The key is on the disk, twice, when this returns.
@@ -169,7 +181,12 @@ impl KeyStore {
             return Err(StoreError::Randomness);
         }
         self.append(&[Slot::wrap(id, valid_until, key, &self.secrets.current)?])?;
-        Ok(blob.map_or(Ok(()), |blob| self.disk.write_at(&blob_name(id), 0, blob))?)
+        if let Some(Err(error)) = blob.map(|blob| self.disk.write_at(&blob_name(id), 0, blob)) {
+            // The part that was written would keep the disk full.
+            self.destroy(&[id])?;
+            return Err(error.into());
+        }
+        Ok(())
     }
 
     fn append(&mut self, slots: &[Slot]) -> Result<(), StoreError> {

@@ -95,9 +95,13 @@ impl<S: StoreRead> Keeper<S> {
         template.ok_or_else(|| Error::TemplateNotFound(excerpt(name)))
     }
 
-    /// Whether `msg` is a withdrawal that its signer has the right to make. A host may keep room
-    /// in its mempool for those.
+    /// Whether `msg` is a withdrawal that its signer has the right to make, or the custodian's
+    /// confirmation of one. A host may keep room in its mempool for those.
     pub fn may_withdraw(&self, block: Block, msg: &Msg) -> Result<bool, Error> {
+        if let Action::ConfirmErasure { .. } = msg.action {
+            let custodian = self.roles()?.custodian;
+            return Ok(custodian.is_some_and(|it| it.account_key.address() == msg.signer()));
+        }
         let Some(party) = msg.withdraws() else { return Ok(false) };
         let wallet = keys::wallet(party).load(&self.store)?.filter(|wallet| !wallet.closed);
         Ok(match msg.action {

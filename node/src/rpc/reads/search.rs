@@ -1,13 +1,18 @@
 //! Finding transactions and blocks.
 
+use prost::Message;
 use serde_json::{Value, json};
+use tendermint_proto::v0_38::abci::TxResult;
 
 use super::{Reader, RpcError, fail, render};
 use crate::{
     chain::{Found, Position, Searched, tx_hash, tx_proof},
     db::Order,
-    rpc::call::{Page, Part},
+    rpc::call::Page,
 };
+
+/// The stored size of a page of several results.
+const PAGE_BYTES: usize = 16 << 20;
 
 /// The hashes of one block's transactions, kept from one proof to the next.
 #[derive(Default)]
@@ -20,7 +25,10 @@ struct Leaves {
 impl Reader<'_> {
     pub(super) fn tx(&self, hash: &[u8], prove: bool) -> Result<Value, RpcError> {
         match self.devnet.blocks.by_hash(Searched::Txs, hash, self.tip)? {
-            Some(position) => self.tx_at(position, prove.then_some(&mut Leaves::default())),
+            Some(position) => {
+                let tx = self.devnet.blocks.tx(position)?;
+                self.found_tx(position, &tx, prove.then_some(&mut Leaves::default()))
+            }
             None => fail(format!("tx ({}) not found", hex::encode_upper(hash))),
         }
     }
@@ -33,9 +41,12 @@ impl Reader<'_> {
         order_by: &str,
     ) -> Result<Value, RpcError> {
         let found = self.search(Searched::Txs, query, page, order(order_by, Order::Ascending)?)?;
-        let mut leaves = Leaves::default();
-        let txs =
-            found.page.iter().map(|position| self.tx_at(*position, prove.then_some(&mut leaves)));
+        let (mut leaves, mut bytes) = (Leaves::default(), 0);
+        let txs = found.page.iter().map(|position| {
+            let tx = self.devnet.blocks.tx(*position)?;
+            weigh(&found, &mut bytes, tx.encoded_len())?;
+            self.found_tx(*position, &tx, prove.then_some(&mut leaves))
+        });
         Ok(
             json!({ "txs": txs.collect::<Result<Vec<_>, _>>()?, "total_count": found.total.to_string() }),
         )
@@ -49,7 +60,12 @@ impl Reader<'_> {
     ) -> Result<Value, RpcError> {
         let found =
             self.search(Searched::Blocks, query, page, order(order_by, Order::Descending)?)?;
-        let blocks = found.page.iter().map(|position| self.part(Part::Block, position.height));
+        let mut bytes = 0;
+        let blocks = found.page.iter().map(|position| {
+            let block = self.devnet.blocks.block(position.height)?;
+            weigh(&found, &mut bytes, block.record.size as usize)?;
+            Ok::<_, RpcError>(render::block_with_id(&block))
+        });
         Ok(
             json!({ "blocks": blocks.collect::<Result<Vec<_>, _>>()?, "total_count": found.total.to_string() }),
         )
@@ -68,9 +84,13 @@ impl Reader<'_> {
         Ok(found)
     }
 
-    fn tx_at(&self, position: Position, leaves: Option<&mut Leaves>) -> Result<Value, RpcError> {
-        let tx = self.devnet.blocks.tx(position)?;
-        let mut json = render::tx_in_block(&tx, "tx_result");
+    fn found_tx(
+        &self,
+        position: Position,
+        tx: &TxResult,
+        leaves: Option<&mut Leaves>,
+    ) -> Result<Value, RpcError> {
+        let mut json = render::tx_in_block(tx, "tx_result");
         json["hash"] = hex::encode_upper(tx_hash(&tx.tx)).into();
         let Some(leaves) = leaves else { return Ok(json) };
 
@@ -96,6 +116,15 @@ impl Reader<'_> {
         });
         Ok(json)
     }
+}
+
+/// A page that ended early would pass for a whole one, so it is refused.
+fn weigh(found: &Found, total: &mut usize, bytes: usize) -> Result<(), RpcError> {
+    *total += bytes;
+    if *total > PAGE_BYTES && found.page.len() > 1 {
+        return fail(format!("the page is over {PAGE_BYTES} bytes; lower per_page"));
+    }
+    Ok(())
 }
 
 fn order(order_by: &str, default: Order) -> Result<Order, RpcError> {

@@ -1,0 +1,58 @@
+//! Reading key records and audit trails from a node that may prune the height being read.
+//!
+//! Both only ever grow, and a condemnation is final, so a later height says all that an earlier did.
+
+use consent_client::Error::{BadAnswer, Refused};
+use consent_proto::{QueryRequest, SdkCode, v1 as pb};
+use prost::Message;
+use x_consent::{ErrorCode, KeyId};
+
+use super::Following;
+use crate::Error;
+
+impl Following {
+    /// The answer at the tip or, if that is pruned, at the newest block. It is never an older one.
+    pub(super) async fn ask<Q: QueryRequest>(&self, request: &Q) -> Result<Q::Response, Error> {
+        let (node, wanted) = (&self.node, self.tip.height);
+        let no_height = (SdkCode::CODESPACE, SdkCode::InvalidHeight as u32);
+        match node.query(request, Some(wanted)).await {
+            Err(Refused(no)) if (no.codespace.as_str(), no.code) == no_height => {}
+            answer => return Ok(answer?),
+        }
+        // A refusal does not say its height, so only a node that has passed the tip is asked.
+        let behind = || Error::Unavailable(format!("the node has no state at height {wanted}"));
+        if node.tip().await?.height < wanted {
+            return Err(behind());
+        }
+        match node.query_bytes(Q::PATH, request.encode_to_vec(), None).await? {
+            (_, height) if height < wanted => Err(behind()),
+            (answer, _) => {
+                Ok(Q::Response::decode(&*answer).map_err(|error| BadAnswer(error.to_string()))?)
+            }
+        }
+    }
+
+    pub(super) async fn is_filed(&self, id: KeyId) -> Result<bool, Error> {
+        match self.ask(&pb::QueryPayloadRequest { key_id: id.to_string() }).await {
+            Err(error) if error.name() == ErrorCode::PayloadNotFound.name() => Ok(false),
+            answer => answer.map(|_| true),
+        }
+    }
+
+    /// Visits a list's pages from `key` on, until `visit` names no next one.
+    pub(super) async fn each_page<Q: QueryRequest>(
+        &self,
+        mut key: Vec<u8>,
+        request: impl Fn(Option<pb::PageRequest>) -> Q,
+        mut visit: impl FnMut(Q::Response) -> Option<pb::PageResponse>,
+    ) -> Result<(), Error> {
+        loop {
+            let page = pb::PageRequest { key: key.clone(), limit: x_consent::limits::PAGE_ITEMS };
+            match visit(self.ask(&request(Some(page))).await?).unwrap_or_default().next_key {
+                next if next.is_empty() => return Ok(()),
+                next if next <= key => return Err(BadAnswer("its pages go back".into()).into()),
+                next => key = next,
+            }
+        }
+    }
+}
