@@ -182,8 +182,12 @@ async fn huge_replies_are_bounded_whether_or_not_anyone_reads_them() {
     let whole = devnet.call("block", json!(["2"])).await;
     assert_eq!(whole, run[0]);
     assert_unharmed(&devnet, "those, unread").await;
-    assert!(rest(unread.remove(0)).await.len() < whole.to_string().len(), "it was still held");
-    drop(unread);
+    // They were answered in no fixed order, so it is not known which were cut short.
+    let (mut cut, length) = (0, whole.to_string().len());
+    for stream in unread {
+        cut += usize::from(rest(stream).await.len() < length);
+    }
+    assert!(cut > 0, "every reply was still held");
 
     let mut sockets = Vec::new();
     for _ in 0..size(3, 30) {
