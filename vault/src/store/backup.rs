@@ -4,8 +4,9 @@
 //! an empty frame, and the SHA-256 of all that. A frame is a 32-bit little-endian length and its bytes.
 
 use std::{
+    collections::HashSet,
     fs::File,
-    io::{self, BufReader, BufWriter, Read, Write},
+    io::{self, BufRead, BufReader, BufWriter, Read, Write},
     path::Path,
 };
 
@@ -79,14 +80,17 @@ pub(super) fn read(
         return Err(DAMAGED);
     }
     let meta = Meta::parse(&input.next_frame()?, "backup")?;
+    let mut seen = HashSet::new();
     loop {
         let frame = input.next_frame()?;
         if frame.is_empty() {
             let hash = input.1.clone().finalize();
-            return if input.take(hash.len())? == hash[..] { Ok(meta) } else { Err(DAMAGED) };
+            let is_whole = input.take(hash.len())? == hash[..] && input.0.fill_buf()?.is_empty();
+            return if is_whole { Ok(meta) } else { Err(DAMAGED) };
         }
         let (raw, blob) = frame.split_first_chunk().ok_or(DAMAGED)?;
-        visit(Slot::decode(raw).ok_or(DAMAGED)?, blob)?;
+        // A vault that was given one id twice would never open again.
+        visit(Slot::decode(raw).filter(|slot| seen.insert(slot.id)).ok_or(DAMAGED)?, blob)?;
     }
 }
 
@@ -119,7 +123,10 @@ pub(super) fn read_secret(path: &Path) -> Result<(KeyId, Secrets), StoreError> {
         let vault_id = words.next()?.parse().ok()?;
         let cells = words.map(|word| Secret::decode(&Zeroizing::new(hex::decode(word).ok()?)));
         let mut secrets = cells.collect::<Option<Vec<_>>>()?;
-        Some((vault_id, Secrets { current: secrets.pop()?, retiring: secrets.pop() }))
+        let (current, retiring) = (secrets.pop()?, secrets.pop());
+        // Two of one parity would be installed in one cell, and a third nowhere.
+        let fits = retiring.as_ref().is_none_or(|old| old.epoch % 2 != current.epoch % 2);
+        (fits && secrets.is_empty()).then_some((vault_id, Secrets { current, retiring }))
     };
     parse().ok_or_else(wrong)
 }

@@ -54,7 +54,9 @@ impl Secrets {
     pub(crate) fn load(disk: &dyn Disk) -> Result<Option<Self>, StoreError> {
         let mut found = Vec::with_capacity(2);
         for parity in [0, 1] {
-            found.extend(Secret::decode(read_cell(disk, parity)?.as_slice()));
+            // One in the wrong cell would be taken for a rotation, or be zeroed as the other.
+            let secret = Secret::decode(read_cell(disk, parity)?.as_slice());
+            found.extend(secret.filter(|secret| secret.epoch % 2 == parity));
         }
         found.sort_by_key(|secret| secret.epoch);
         Ok(found.pop().map(|current| Self { current, retiring: found.pop() }))

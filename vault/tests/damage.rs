@@ -1,0 +1,59 @@
+//! Files whose checksums fit, and which are wrong all the same.
+#![allow(clippy::unwrap_used)]
+
+use std::fs;
+
+use consent_vault::{Disk, KeyStore, MemoryDisk, StoreError, backup, export_secret, restore};
+
+const SLOT_BYTES: usize = 128;
+/// Where the secret of epoch 1 belongs.
+const ODD_CELL: usize = 4_096;
+
+fn vault() -> MemoryDisk {
+    let disk = MemoryDisk::default();
+    KeyStore::open_or_create(Box::new(disk.clone())).unwrap().add_unused(2).unwrap();
+    disk
+}
+
+#[test]
+fn a_secret_in_the_wrong_cell_is_refused_and_kept() {
+    let disk = vault();
+    let cell = disk.read("secret").unwrap().split_off(ODD_CELL);
+    disk.replace("secret", &cell).unwrap();
+    assert!(matches!(KeyStore::open(Box::new(disk.clone())), Err(StoreError::NoSecret)));
+    assert_eq!(disk.read("secret").unwrap(), cell);
+}
+
+#[test]
+fn a_secret_in_both_cells_is_no_rotation_under_way() {
+    let (disk, dir) = (vault(), tempfile::tempdir().unwrap());
+    disk.write_at("secret", 0, &disk.read("secret").unwrap()[ODD_CELL..]).unwrap();
+    let mut store = KeyStore::open(Box::new(disk)).unwrap();
+    assert_eq!(store.rotate(&dir.path().join("backup"), None).unwrap().epoch, 2);
+}
+
+#[test]
+fn a_backup_has_each_key_once() {
+    let (disk, dir) = (vault(), tempfile::tempdir().unwrap());
+    for copy in ["slots", "mirror"] {
+        disk.write_at(copy, 0, &disk.read(copy).unwrap()[SLOT_BYTES..]).unwrap();
+    }
+    assert!(matches!(backup(&disk, &dir.path().join("backup")), Err(StoreError::Damaged(_))));
+}
+
+#[test]
+fn nothing_may_follow_a_backup_or_an_exported_secret() {
+    let (disk, dir) = (vault(), tempfile::tempdir().unwrap());
+    let (file, secret) = (dir.path().join("backup"), dir.path().join("secret"));
+    backup(&disk, &file).unwrap();
+    export_secret(&disk, &secret).unwrap();
+    let restored = || restore(Box::new(MemoryDisk::default()), &file, Some(&secret));
+    assert_eq!(restored().unwrap().added, 2);
+
+    fs::write(&file, fs::read(&file).unwrap().repeat(2)).unwrap();
+    assert!(matches!(restored(), Err(StoreError::Damaged("backup"))));
+
+    let text = fs::read_to_string(&secret).unwrap();
+    fs::write(&secret, format!("{text}{}", text.rsplit(' ').next().unwrap())).unwrap();
+    assert!(matches!(restored(), Err(StoreError::NotASecret(_))));
+}
