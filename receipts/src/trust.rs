@@ -133,7 +133,8 @@ impl Bundle {
             if !seen.insert(kid) {
                 return Err(Error::Bundle(format!("duplicate kid {kid:?}")));
             }
-            let unfit = |issuer: &String| issuer.contains('\n') || issuer.trim() != issuer;
+            let unfit =
+                |issuer: &String| issuer.contains(pem::LINE_ENDS) || issuer.trim() != issuer;
             if issuer.as_ref().is_some_and(unfit) {
                 return Err(Error::Bundle(format!("the issuer of {kid:?} is not one bare line")));
             }

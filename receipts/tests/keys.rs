@@ -88,3 +88,12 @@ fn bundle_comments() {
     assert_refused(with("# kid=a kid=b iat=5"), "twice");
     assert_refused(bundle(&format!("# kid=a iat=5\n{pem}").repeat(2)), "duplicate kid");
 }
+
+#[test]
+fn an_issuer_cannot_add_a_line_to_a_bundle() {
+    let public = key(Format::Signed).public_key().clone();
+    for issuer in ["us\n# retired=1", "us\r# retired=1"] {
+        let entry = TrustedKey::of_issuer(public.clone(), issuer);
+        assert_refused(Bundle::new(vec![entry]), "one bare line");
+    }
+}

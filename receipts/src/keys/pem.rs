@@ -7,6 +7,7 @@ use crate::{Error, Result, text};
 
 pub(crate) const PUBLIC: &str = "PUBLIC KEY";
 pub(crate) const PRIVATE: &str = "PRIVATE KEY";
+pub(crate) const LINE_ENDS: [char; 2] = ['\n', '\r'];
 
 pub(crate) struct Block {
     pub(crate) comments: Vec<String>,
@@ -17,7 +18,7 @@ pub(crate) struct Block {
 pub(crate) fn blocks(file: &[u8], label: &str) -> Result<Vec<Block>> {
     let text = text::decode(file)?;
     let (begin, end) = (format!("-----BEGIN {label}-----"), format!("-----END {label}-----"));
-    let mut lines = text.content.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty());
+    let mut lines = text.content.split(LINE_ENDS).map(str::trim).filter(|line| !line.is_empty());
     let (mut blocks, mut comments) = (Vec::new(), Vec::new());
     while let Some(line) = lines.next() {
         if !line.starts_with("-----BEGIN") {
