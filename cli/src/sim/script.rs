@@ -31,12 +31,7 @@ pub(super) fn parse(text: &str) -> Result<Vec<Line>, (usize, String)> {
 }
 
 pub(super) fn parse_line(number: usize, text: &str) -> Result<Option<Line>, String> {
-    // An arrow counts where a word could start: outside quotes, and before any comment.
-    let could_start_a_word = |at: &usize| {
-        shlex::split(&format!("{} ARROW", &text[..*at]))
-            .is_some_and(|words| words.last().is_some_and(|w| w == "ARROW"))
-    };
-    let arrow = text.match_indices("=>").map(|(at, _)| at).find(could_start_a_word);
+    let arrow = find_arrow(text);
     let (command, outcome) = arrow.map_or((text, ""), |at| (&text[..at], &text[at + 2..]));
     let split = |part| shlex::split(part).ok_or("a quote is not closed");
     let (mut words, outcome) = (split(command)?, split(outcome)?);
@@ -53,6 +48,9 @@ pub(super) fn parse_line(number: usize, text: &str) -> Result<Option<Line>, Stri
 
     let mut line =
         Line { number, text: command.trim().to_owned(), words, error: None, events: Vec::new() };
+    if outcome.iter().any(String::is_empty) {
+        return Err("an outcome cannot be empty".into());
+    }
     for word in outcome {
         let (name, attribute) = word
             .trim_start_matches('!')
@@ -82,6 +80,23 @@ pub(super) fn parse_line(number: usize, text: &str) -> Result<Option<Line>, Stri
     Ok(Some(line))
 }
 
+/// The first `=>` outside quotes and before any comment, by the shell's rules.
+fn find_arrow(text: &str) -> Option<usize> {
+    let (mut chars, mut quote, mut in_word) = (text.char_indices(), None, false);
+    while let Some((at, c)) = chars.next() {
+        match (quote, c) {
+            (Some(open), _) if c == open => quote = None,
+            (None | Some('"'), '\\') => _ = chars.next(),
+            (None, '\'' | '"') => quote = Some(c),
+            (None, '#') if !in_word => break,
+            (None, '=') if text[at..].starts_with("=>") => return Some(at),
+            _ => {}
+        }
+        in_word = !matches!(c, ' ' | '\t');
+    }
+    None
+}
+
 impl fmt::Display for Expectation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}{}", if self.is_forbidden { "no " } else { "" }, self.kind)?;
@@ -105,12 +120,23 @@ mod tests {
     }
 
     #[test]
+    fn no_word_or_escape_moves_the_arrow() {
+        for text in ["a ARROW # => b", r#"a "\" => b""#, r"a \=> b", "a\t# => b"] {
+            assert_eq!(parse(text).unwrap()[0].error, None, "{text}");
+        }
+        for text in [r"a '\' => b", "a#=>b", r"a\ # => b", "a ''# => b", r#"a "'" => b"#] {
+            assert_eq!(parse(text).unwrap()[0].error.as_deref(), Some("b"), "{text}");
+        }
+    }
+
+    #[test]
     fn a_line_that_could_check_nothing_is_refused() {
         let cases = [
             ("status => !ConsentExpird", "no event ConsentExpird"),
             ("status => !consent_expired", "no event consent_expired"),
             ("status => ConsentExpired.cause", "key=value"),
             ("status => a_b c_d", "only one error"),
+            ("status => ''", "cannot be empty"),
             ("status =>", "an outcome after it"),
             ("grant --purpose 'open", "not closed"),
         ];
