@@ -40,6 +40,7 @@ pub use events::{BlockEvents, BlockPart, EventStream, FullBlock};
 pub use history::{History, HistoryError};
 pub use key::{Key, KeyError, Mnemonic};
 pub use keyring::{Keyring, KeyringError};
+pub use lists::Pager;
 pub use output_file::OutputFile;
 pub use proof::{Attested, PROOF_TYPE, STORE_PATH, verify_proof};
 pub use submit::Committed;

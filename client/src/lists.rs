@@ -8,6 +8,33 @@ use x_consent::{Address, ErrorCode, KeyId, limits};
 
 use crate::{Client, Error, client::to_height};
 
+/// A place in a list, for a reader that must wait between pages.
+#[derive(Clone, Debug)]
+pub struct Pager(Option<Vec<u8>>);
+
+impl Default for Pager {
+    fn default() -> Self {
+        Self(Some(Vec::new()))
+    }
+}
+
+impl Pager {
+    /// The next page to ask for, unless the list has ended.
+    pub fn request(&self) -> Option<pb::PageRequest> {
+        self.0.clone().map(|key| pb::PageRequest { key, limit: limits::PAGE_ITEMS })
+    }
+
+    /// Moves past the page that came with this answer.
+    pub fn advance(&mut self, answer: Option<pb::PageResponse>) -> Result<(), Error> {
+        let next = answer.map(|page| page.next_key).filter(|key| !key.is_empty());
+        if next.is_some() && next <= self.0 {
+            return Err(Error::bad_answer("its pages go round in a circle"));
+        }
+        self.0 = next;
+        Ok(())
+    }
+}
+
 impl Client {
     /// Every scope, at a height or else at the newest block.
     pub async fn scopes(&self, height: Option<u64>) -> Result<Vec<pb::Scope>, Error> {
@@ -141,20 +168,14 @@ impl Client {
     pub async fn each_page<Q: QueryRequest>(
         &self,
         height: u64,
-        mut key: Vec<u8>,
+        key: Vec<u8>,
         request: impl Fn(Option<pb::PageRequest>) -> Q,
         mut visit: impl FnMut(Q::Response) -> Option<pb::PageResponse>,
     ) -> Result<(), Error> {
-        loop {
-            let page = pb::PageRequest { key: key.clone(), limit: limits::PAGE_ITEMS };
-            let page = self.query(&request(Some(page)), Some(height)).await?;
-            match visit(page).unwrap_or_default().next_key {
-                next if next.is_empty() => return Ok(()),
-                next if next <= key => {
-                    return Err(Error::bad_answer("its pages go round in a circle"));
-                }
-                next => key = next,
-            }
+        let mut pager = Pager(Some(key));
+        while let page @ Some(_) = pager.request() {
+            pager.advance(visit(self.query(&request(page), Some(height)).await?))?;
         }
+        Ok(())
     }
 }

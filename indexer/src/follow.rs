@@ -6,16 +6,16 @@ use std::{
     time::Duration,
 };
 
-use consent_client::{Client, Error as ClientError, EventStream, FullBlock};
+use consent_client::{Client, Error as ClientError, EventStream};
 
 use crate::{
     Error, Notes,
-    snapshot::Snapshot,
-    store::{self, Store},
+    snapshot::Outdated,
+    store::{self, Cursor, Store, history},
 };
 
-const BATCH_BLOCKS: usize = 500;
-const BATCH_EVENTS: usize = 2_000;
+/// Blocks and events in one transaction. The state is read once for each, so a backfill wants few.
+const LARGEST_BATCH: usize = 1_000_000;
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
@@ -43,10 +43,10 @@ pub(crate) async fn follow(
     progress: &Progress,
     notes: Notes<'_>,
 ) -> Result<Infallible, Error> {
-    let (mut pause, mut last_note) = (FIRST_PAUSE, String::new());
+    let (mut pause, mut last_note, mut batch) = (FIRST_PAUSE, String::new(), LARGEST_BATCH);
     loop {
         let before = store.read(store::cursor).await?;
-        let error = match follow_once(&client.reconnected(), store, progress).await {
+        let error = match follow_once(&client.reconnected(), store, progress, &mut batch).await {
             Err(Error::Chain(ClientError::ChainReset(at))) => return Err(Error::ChainReset(at)),
             Err(Error::Chain(error)) => error,
             fatal => return fatal,
@@ -69,6 +69,7 @@ async fn follow_once(
     client: &Client,
     store: &Store,
     progress: &Progress,
+    batch: &mut usize,
 ) -> Result<Infallible, Error> {
     let cursor = store.read(store::cursor).await?;
     let (first, tip) = client.heights().await?.into_inner();
@@ -87,28 +88,55 @@ async fn follow_once(
     progress.following.store(true, Relaxed);
 
     // What genesis holds, or a pruned node's past, has no events to tell of it.
-    let mut everything = cursor.is_none();
+    let mut outdated = Outdated::new(cursor.is_none());
     loop {
-        let blocks = batch(&mut stream).await?;
-        progress.tip.store(stream.known_tip(), Relaxed);
-        let snapshot = Snapshot::after(client, &blocks, everything).await?;
-        let chain_id = chain_id.to_owned();
-        store.write(move |db| store::append(db, &chain_id, &blocks, &snapshot)).await?;
+        let mut taken = 0;
+        let appended =
+            append(client, &mut stream, (store, progress), outdated, *batch, &mut taken).await;
+        // A failure loses the batch, so the next is smaller, and a bad connection still gets somewhere.
+        match appended {
+            Ok(()) => *batch = LARGEST_BATCH.min(*batch * 2),
+            Err(_) if taken > 0 => *batch = taken.div_ceil(2),
+            Err(_) => {}
+        }
+        appended?;
         store.announce();
-        everything = false;
+        outdated = Outdated::default();
     }
 }
 
-/// Waits for one block, and takes with it those that need no waiting.
-async fn batch(stream: &mut EventStream) -> Result<Vec<FullBlock>, ClientError> {
-    let (mut blocks, mut events) = (Vec::new(), 0);
+/// Waits for one block, and takes with it those that need no waiting. Their events, the state
+/// after them and the cursor are one transaction.
+async fn append(
+    client: &Client,
+    stream: &mut EventStream,
+    (store, progress): (&Store, &Progress),
+    mut outdated: Outdated,
+    mut limit: usize,
+    taken: &mut usize,
+) -> Result<(), Error> {
+    let mut block = stream.next_block().await?;
+    let (writing, chain_id) = (store.begin(), client.chain_id().await?);
     loop {
-        let block = stream.next_block().await?;
-        events += block.parts.iter().map(|part| part.records().count()).sum::<usize>();
-        blocks.push(block);
-        let caught_up = stream.next_height() > stream.known_tip();
-        if caught_up || blocks.len() >= BATCH_BLOCKS || events >= BATCH_EVENTS {
-            return Ok(blocks);
+        progress.tip.store(stream.known_tip(), Relaxed);
+        *taken += 1 + block.parts.iter().map(|part| part.records().count()).sum::<usize>();
+        outdated.note(&block);
+        let (cursor, id) = (Cursor::at(chain_id, &block), chain_id.to_owned());
+        writing.tell(move |db| history::append(db, &id, &block)).await?;
+
+        if stream.next_height() > stream.known_tip() || *taken >= limit {
+            match outdated.refresh(client, cursor.height, &writing).await {
+                // The node has pruned that state, so the batch goes on to one that it keeps.
+                Err(Error::Chain(ClientError::Refused(no))) if no.name == "invalid_height" => {
+                    limit = usize::MAX
+                }
+                refreshed => {
+                    refreshed?;
+                    writing.tell(move |db| cursor.save(db)).await?;
+                    return writing.commit().await;
+                }
+            }
         }
+        block = stream.next_block().await?;
     }
 }

@@ -4,99 +4,135 @@
 
 use std::collections::BTreeSet;
 
-use consent_client::{Client, Error, FullBlock};
+use consent_client::{Client, Error as ClientError, FullBlock, Pager};
 use consent_proto::v1 as pb;
 use futures::{StreamExt, TryStreamExt, stream};
-use x_consent::{Address, ErrorCode, Event};
+use x_consent::{Address, ErrorCode};
+
+use crate::{
+    Error,
+    store::{Writing, state},
+};
 
 const SUBJECTS_AT_ONCE: usize = 8;
+/// Asking about one subject costs about as much as reading this many in a list.
+const LISTED_PER_ASKED: usize = 10;
+/// For fewer subjects, it is not worth counting the rest.
+const FEW: usize = 200;
 
+/// Part of the node's state.
 #[derive(Default)]
 pub(crate) struct Snapshot {
-    /// Whose rows it replaces. `None` is everyone's.
-    pub subjects: Option<BTreeSet<Address>>,
     pub wallets: Vec<pb::Wallet>,
     pub requests: Vec<pb::AccessRequest>,
     pub payloads: Vec<pb::Payload>,
-    /// Present if a provider's standing may have changed.
-    pub providers: Option<Vec<pb::Provider>>,
 }
 
-impl Snapshot {
-    pub(crate) async fn after(
+/// Whose rows are out of date.
+#[derive(Default)]
+pub(crate) struct Outdated {
+    subjects: BTreeSet<Address>,
+    providers: bool,
+    everyone: bool,
+}
+
+impl Outdated {
+    pub(crate) fn new(everyone: bool) -> Self {
+        Self { everyone, ..Self::default() }
+    }
+
+    pub(crate) fn note(&mut self, block: &FullBlock) {
+        for event in block.parts.iter().flat_map(|part| &part.events) {
+            self.providers |= matches!(&*event.kind, "ProviderSuspended" | "ProviderReinstated");
+            // A material revision ends consents at once, though the queue may take many blocks to name them.
+            self.everyone |= event.kind == "NoticeRevised" && event.get("material") == Some("true");
+            if !self.everyone {
+                self.subjects.extend(
+                    event.get("user_address").and_then(|text| text.parse::<Address>().ok()),
+                );
+            }
+        }
+    }
+
+    /// Replaces those rows with the node's at `height`. After a failure it can be called again.
+    pub(crate) async fn refresh(
+        &self,
         client: &Client,
-        blocks: &[FullBlock],
-        everything: bool,
-    ) -> Result<Self, Error> {
-        let height = blocks.last().map_or(0, |block| block.height);
-        let events = || blocks.iter().flat_map(|block| &block.parts).flat_map(|part| &part.events);
-        if everything || events().any(ends_consents_unnamed) {
-            return Self::of_everyone(client, height).await;
-        }
-        let subjects: BTreeSet<Address> =
-            events().filter_map(|event| event.get("user_address")?.parse().ok()).collect();
-        let mut each = stream::iter(subjects.clone())
-            .map(|subject| Self::of_subject(client, subject, height))
-            .buffered(SUBJECTS_AT_ONCE);
-        let mut all = Self { subjects: Some(subjects), ..Self::default() };
-        while let Some(one) = each.try_next().await? {
-            all.wallets.extend(one.wallets);
-            all.requests.extend(one.requests);
-            all.payloads.extend(one.payloads);
-        }
-        if events().any(|event| matches!(&*event.kind, "ProviderSuspended" | "ProviderReinstated"))
+        height: u64,
+        writing: &Writing,
+    ) -> Result<(), Error> {
+        let count = self.subjects.len();
+        if self.everyone
+            || (count > FEW && count * LISTED_PER_ASKED > writing.ask(state::subjects).await?)
         {
-            all.providers = Some(client.providers(Some(height)).await?);
+            return refresh_everyone(client, height, writing).await;
         }
-        Ok(all)
-    }
-
-    async fn of_everyone(client: &Client, height: u64) -> Result<Self, Error> {
-        let mut payloads = Vec::new();
-        let request = |pagination| pb::QueryPayloadsRequest { pagination, ..Default::default() };
-        let keep = |page: pb::QueryPayloadsResponse| {
-            payloads.extend(page.payloads);
-            page.pagination
-        };
-        client.each_page(height, Vec::new(), request, keep).await?;
-        // The node lists requests only by subject or by provider, and providers are the fewer.
-        let (providers, mut requests) = (client.providers(Some(height)).await?, Vec::new());
-        for provider in providers.iter().filter_map(|each| each.provider_address.parse().ok()) {
-            requests.extend(client.requests(None, Some(provider), Some(height)).await?);
+        let mut each = stream::iter(self.subjects.clone())
+            .map(|subject| of_subject(client, subject, height))
+            .buffered(SUBJECTS_AT_ONCE);
+        while let Some((subject, own)) = each.try_next().await? {
+            writing
+                .tell(move |db| {
+                    state::remove(db, Some(subject)).and_then(|()| state::add(db, &own))
+                })
+                .await?;
         }
-        Ok(Self {
-            subjects: None,
-            wallets: client.wallets(Some(height)).await?,
-            requests,
-            payloads,
-            providers: Some(providers),
-        })
-    }
-
-    async fn of_subject(client: &Client, subject: Address, height: u64) -> Result<Self, Error> {
-        let request = pb::QueryWalletRequest { user_address: subject.to_string() };
-        let (wallet, requests, payloads) = tokio::join!(
-            client.query(&request, Some(height)),
-            client.requests(Some(subject), None, Some(height)),
-            client.payloads(subject, Some(height)),
-        );
-        Ok(Self {
-            wallets: or_closed(wallet)?.wallet.into_iter().collect(),
-            requests: or_closed(requests)?,
-            payloads: or_closed(payloads)?,
-            ..Self::default()
-        })
+        if self.providers {
+            let providers = client.providers(Some(height)).await?;
+            writing.tell(move |db| state::set_suspended(db, &providers)).await?;
+        }
+        Ok(())
     }
 }
 
-/// A material revision ends consents at once, though the queue may take many blocks to name them.
-fn ends_consents_unnamed(event: &Event) -> bool {
-    event.kind == "NoticeRevised" && event.get("material") == Some("true")
+/// A page at a time, so that memory does not grow with the chain.
+async fn refresh_everyone(client: &Client, height: u64, writing: &Writing) -> Result<(), Error> {
+    let add = |snapshot| writing.tell(move |db| state::add(db, &snapshot));
+    let providers = client.providers(Some(height)).await?;
+    writing.tell(|db| state::remove(db, None)).await?;
+
+    let mut pager = Pager::default();
+    while let pagination @ Some(_) = pager.request() {
+        let page = client.query(&pb::QueryWalletsRequest { pagination }, Some(height)).await?;
+        pager.advance(page.pagination)?;
+        add(Snapshot { wallets: page.wallets, ..Snapshot::default() }).await?;
+    }
+    let mut pager = Pager::default();
+    while let pagination @ Some(_) = pager.request() {
+        let request = pb::QueryPayloadsRequest { pagination, ..Default::default() };
+        let page = client.query(&request, Some(height)).await?;
+        pager.advance(page.pagination)?;
+        add(Snapshot { payloads: page.payloads, ..Snapshot::default() }).await?;
+    }
+    // The node lists requests only by subject or by provider, and providers are the fewer.
+    for provider in providers.iter().filter_map(|each| each.provider_address.parse().ok()) {
+        let requests = client.requests(None, Some(provider), Some(height)).await?;
+        add(Snapshot { requests, ..Snapshot::default() }).await?;
+    }
+    writing.tell(move |db| state::set_suspended(db, &providers)).await
 }
 
-fn or_closed<T: Default>(answer: Result<T, Error>) -> Result<T, Error> {
+async fn of_subject(
+    client: &Client,
+    subject: Address,
+    height: u64,
+) -> Result<(Address, Snapshot), ClientError> {
+    let request = pb::QueryWalletRequest { user_address: subject.to_string() };
+    let (wallet, requests, payloads) = tokio::join!(
+        client.query(&request, Some(height)),
+        client.requests(Some(subject), None, Some(height)),
+        client.payloads(subject, Some(height)),
+    );
+    let wallets = or_closed(wallet)?.wallet.into_iter().collect();
+    Ok((
+        subject,
+        Snapshot { wallets, requests: or_closed(requests)?, payloads: or_closed(payloads)? },
+    ))
+}
+
+fn or_closed<T: Default>(answer: Result<T, ClientError>) -> Result<T, ClientError> {
     match answer {
-        Err(Error::Refused(no)) if no.module_code() == Some(ErrorCode::WalletNotFound) => {
+        Err(ClientError::Refused(no)) if no.module_code() == Some(ErrorCode::WalletNotFound) => {
             Ok(T::default())
         }
         answer => answer,

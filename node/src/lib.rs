@@ -17,6 +17,7 @@ pub mod devnet;
 mod error;
 mod home;
 pub mod network;
+mod parallel;
 pub mod rpc;
 mod state;
 mod wall_clock;

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What needs Go: CometBFT, and the benchmark's peer. The devnet and the demo never come here.
+# What needs Go: CometBFT, grpcurl and the benchmark's peer. The devnet and the demo never come here.
 
 need_go() {
   have go || PATH=/usr/local/go/bin:$PATH
@@ -9,17 +9,17 @@ need_go() {
     die "$(go env GOVERSION) is too old; install Go 1.25 or later from https://go.dev/dl"
 }
 
-# Builds the pinned module once per machine, and puts it first on PATH.
-need_cometbft() {
-  local module=$ROOT/scripts/lib/cometbft version dir
-  version=$(awk '$1 == "github.com/cometbft/cometbft" { print $2 }' "$module/go.mod")
-  dir=$CACHE/cometbft-$version-$(uname -m)
-  if [ ! -x "$dir/cometbft" ]; then
+# need_go_tool NAME: builds the tool that scripts/lib/NAME pins, once per machine, and puts it first on PATH.
+need_go_tool() {
+  local name=$1 module=$ROOT/scripts/lib/$1 package version dir
+  package=$(awk '$1 == "tool" { print $2 }' "$module/go.mod")
+  version=$(awk -v module="${package%/cmd/*}" '$1 == module { print $2 }' "$module/go.mod")
+  dir=$CACHE/$name-$version-$(uname -m)
+  if [ ! -x "$dir/$name" ]; then
     need_go
-    say "Building CometBFT $version: about a minute, once per machine. It is kept in $dir"
-    go -C "$module" build -o "$dir/unfinished" github.com/cometbft/cometbft/cmd/cometbft >&2 ||
-      die "CometBFT did not build"
-    mv "$dir/unfinished" "$dir/cometbft"
+    say "Building $name $version: about a minute, once per machine. It is kept in $dir"
+    go -C "$module" build -o "$dir/unfinished" "$package" >&2 || die "$name did not build"
+    mv "$dir/unfinished" "$dir/$name"
   fi
   PATH=$dir:$PATH
 }

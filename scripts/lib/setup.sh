@@ -91,6 +91,11 @@ need_python() {
     --python_out="$out" --pyi_out="$out" --grpc_python_out="$out" "$ROOT"/proto/consent/v1/*.proto
 }
 
+# What the manual's commands use.
+need_shell_tools() {
+  { have jq && have curl; } || install_packages "jq or curl" "Elsewhere: jq and curl" jq curl
+}
+
 need_browser() {
   have "${CHROMIUM:-chromium}" ||
     install_packages Chromium "Elsewhere: set CHROMIUM to the path of Chromium or Chrome" chromium

@@ -21,7 +21,10 @@ pub struct Key<V>(Vec<u8>, PhantomData<V>);
 impl<V: BorshSerialize + BorshDeserialize> Key<V> {
     /// The key that is `prefix` followed by `parts`.
     pub fn new(prefix: u8, parts: &[&[u8]]) -> Self {
-        Self([&[prefix], parts.concat().as_slice()].concat(), PhantomData)
+        let mut key = Vec::with_capacity(1 + parts.iter().map(|part| part.len()).sum::<usize>());
+        key.push(prefix);
+        parts.iter().for_each(|part| key.extend_from_slice(part));
+        Self(key, PhantomData)
     }
 
     /// The key's bytes.
@@ -46,8 +49,10 @@ impl<V: BorshSerialize + BorshDeserialize> Key<V> {
 
     /// Writes the record.
     pub fn save(self, store: &mut impl StoreWrite, record: &V) -> Result<(), StoreError> {
-        let mut value = vec![LAYOUT];
-        record.serialize(&mut value).map_err(|error| StoreError::Backend(error.to_string()))?;
+        let failed = |error: borsh::io::Error| StoreError::Backend(error.to_string());
+        let mut value = Vec::with_capacity(1 + borsh::object_length(record).map_err(failed)?);
+        value.push(LAYOUT);
+        record.serialize(&mut value).map_err(failed)?;
         store.put(self.0, value)
     }
 

@@ -13,7 +13,7 @@ use crate::{rules, webhook};
 /// What all providers' own scopes are tallied under, since each one's id holds an address.
 pub(crate) const CUSTOM_SCOPES: &str = "provider.*";
 
-pub(super) fn append(db: &Connection, chain_id: &str, block: &FullBlock) -> Result<()> {
+pub(crate) fn append(db: &Connection, chain_id: &str, block: &FullBlock) -> Result<()> {
     let mut position: u64 =
         db.query_row("SELECT coalesce(max(position), 0) FROM events", [], |row| row.get(0))?;
     let mut insert = db.prepare_cached("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)")?;

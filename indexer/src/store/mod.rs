@@ -1,8 +1,9 @@
 //! The index file: its format, its lock, and transactions off the async threads.
 
-mod history;
-mod state;
+pub(crate) mod history;
+pub(crate) mod state;
 mod totals;
+mod writing;
 
 use std::{
     fs::{self, File, TryLockError},
@@ -17,11 +18,13 @@ use parking_lot::Mutex;
 use rusqlite::{Connection, ErrorCode, OptionalExtension, Result, Row, params, types::Type};
 use tokio::sync::watch;
 pub(crate) use totals::Totals;
+pub(crate) use writing::Writing;
 use x_consent::{Digest, Timestamp};
 
-use crate::{Error, snapshot::Snapshot};
+use crate::Error;
 
 const FORMAT: u32 = 1;
+const CACHE_KIB: i64 = 128 << 10;
 /// "xcix", which tells an index from any other SQLite file.
 const APPLICATION_ID: i32 = 0x7863_6978;
 
@@ -59,6 +62,9 @@ impl Store {
         })?;
         writer.pragma_update(None, "journal_mode", "wal")?;
         writer.pragma_update(None, "synchronous", "full")?;
+        writer.pragma_update(None, "cache_size", -CACHE_KIB)?;
+        // A backfill makes a log as large as its batch, which would otherwise stay.
+        writer.pragma_update(None, "journal_size_limit", 1024 * CACHE_KIB)?;
         let reader = Connection::open(path)?;
         reader.pragma_update(None, "query_only", true)?;
         let [writer, reader] = [writer, reader].map(|db| Arc::new(Mutex::new(db)));
@@ -79,6 +85,11 @@ impl Store {
         work: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
     ) -> Result<T, Error> {
         transact(self.writer.clone(), work).await
+    }
+
+    /// As [`Self::write`], for work that arrives in parts.
+    pub(crate) fn begin(&self) -> Writing {
+        Writing::begin(self.writer.clone())
     }
 
     /// Wakes those who wait for blocks.
@@ -152,18 +163,15 @@ pub(crate) fn cursor(db: &Connection) -> Result<Option<Cursor>> {
     db.query_row("SELECT chain_id, height, hash, time FROM cursor", [], read).optional()
 }
 
-/// Adds blocks, the state after them and the cursor.
-pub(crate) fn append(
-    db: &Connection,
-    chain_id: &str,
-    blocks: &[FullBlock],
-    snapshot: &Snapshot,
-) -> Result<()> {
-    let Some(last) = blocks.last() else { return Ok(()) };
-    blocks.iter().try_for_each(|block| history::append(db, chain_id, block))?;
-    state::replace(db, snapshot)?;
-    let cursor = params![chain_id, last.height, last.hash.to_string(), sortable(last.time)];
-    db.execute("REPLACE INTO cursor VALUES (1, ?, ?, ?, ?)", cursor).map(drop)
+impl Cursor {
+    pub(crate) fn at(chain_id: &str, block: &FullBlock) -> Self {
+        Self { chain_id: chain_id.into(), height: block.height, hash: block.hash, time: block.time }
+    }
+
+    pub(crate) fn save(&self, db: &Connection) -> Result<()> {
+        let row = params![self.chain_id, self.height, self.hash.to_string(), sortable(self.time)];
+        db.execute("REPLACE INTO cursor VALUES (1, ?, ?, ?, ?)", row).map(drop)
+    }
 }
 
 /// Nanoseconds up to the year 9999 do not fit SQLite's integers, so times are text of one width.

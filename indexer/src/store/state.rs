@@ -4,7 +4,7 @@ use consent_client::wire::time;
 use consent_proto::v1 as pb;
 use rusqlite::{Connection, Result, params};
 use serde_json::{Value, json};
-use x_consent::{Period, Timestamp};
+use x_consent::{Address, Period, Timestamp};
 
 use super::sortable;
 use crate::snapshot::Snapshot;
@@ -21,26 +21,35 @@ struct Keys<'a> {
     time: Timestamp,
 }
 
-pub(super) fn replace(db: &Connection, snapshot: &Snapshot) -> Result<()> {
-    for table in TABLES {
-        let Some(subjects) = &snapshot.subjects else {
-            db.execute_batch(&format!("DELETE FROM {table}"))?;
-            continue;
-        };
-        let mut delete = db.prepare_cached(&format!("DELETE FROM {table} WHERE subject = ?"))?;
-        subjects.iter().try_for_each(|subject| delete.execute([subject.to_string()]).map(drop))?;
-    }
+/// Removes one subject's rows, or everyone's.
+pub(crate) fn remove(db: &Connection, subject: Option<Address>) -> Result<()> {
+    let remove = |table| match subject {
+        Some(subject) => db
+            .prepare_cached(&format!("DELETE FROM {table} WHERE subject = ?"))?
+            .execute([subject.to_string()]),
+        None => db.execute(&format!("DELETE FROM {table}"), []),
+    };
+    TABLES.into_iter().try_for_each(|table| remove(table).map(drop))
+}
+
+/// How many subjects have a consent in the index.
+pub(crate) fn subjects(db: &Connection) -> Result<usize> {
+    db.query_row("SELECT count(DISTINCT subject) FROM expiries", [], |row| row.get(0))
+}
+
+pub(crate) fn add(db: &Connection, snapshot: &Snapshot) -> Result<()> {
     for wallet in &snapshot.wallets {
         let mut active = wallet.consents.iter().filter(|consent| consent.status == "active");
         active.try_for_each(|consent| add_consent(db, wallet, consent))?;
     }
     snapshot.requests.iter().try_for_each(|request| add_request(db, request))?;
-    snapshot.payloads.iter().try_for_each(|payload| add_erasure(db, payload))?;
-    if let Some(providers) = &snapshot.providers {
-        db.execute_batch("DELETE FROM suspended")?;
-        for provider in providers.iter().filter(|provider| provider.suspended) {
-            db.execute("REPLACE INTO suspended VALUES (?)", [&provider.provider_address])?;
-        }
+    snapshot.payloads.iter().try_for_each(|payload| add_erasure(db, payload))
+}
+
+pub(crate) fn set_suspended(db: &Connection, providers: &[pb::Provider]) -> Result<()> {
+    db.execute_batch("DELETE FROM suspended")?;
+    for provider in providers.iter().filter(|provider| provider.suspended) {
+        db.execute("REPLACE INTO suspended VALUES (?)", [&provider.provider_address])?;
     }
     Ok(())
 }

@@ -21,7 +21,6 @@ mod upgrade;
 pub use checker::Checker;
 pub use genesis::AppState;
 pub use queries::Queries;
-use rayon::prelude::*;
 pub use room::Room;
 pub(crate) use screen::{Screen, Screened};
 use tendermint::{
@@ -35,6 +34,7 @@ use self::{authenticate::Mode, execute::Context};
 use crate::{
     Error,
     db::{Batch, SharedDb},
+    parallel::{beside, map_ahead},
     state::{Commit, Overlay, Staged, Writer, Writes},
 };
 
@@ -117,6 +117,17 @@ impl App {
 
     /// Sweeps the expiry queue, then executes each transaction. An error must stop the node.
     pub fn finalize_block(&mut self, request: &request::FinalizeBlock) -> Result<Finalized, Error> {
+        let (mut finalized, app_hash) = self.finalize_and(request, |finalized| finalized)?;
+        finalized.response.app_hash = app_hash;
+        Ok(finalized)
+    }
+
+    /// As [`Self::finalize_block`], but `record` gets the results while their app hash is worked out.
+    pub(crate) fn finalize_and<T: Send>(
+        &mut self,
+        request: &request::FinalizeBlock,
+        record: impl FnOnce(Finalized) -> T + Send,
+    ) -> Result<(T, AppHash), Error> {
         let block = Block::new(request.height.value(), timestamp(request.time)?);
         let follows =
             |last: Commit| block.height == last.height + 1 && Some(block.time) > last.time;
@@ -130,22 +141,25 @@ impl App {
         let context = Context::new(&store, block)?;
 
         let screen = |tx: &bytes::Bytes| self.screen.decode(tx.clone()).verified(&context.chain_id);
-        let txs: Vec<_> = request.txs.par_iter().map(screen).collect();
         let events = Keeper::new(&mut store).begin_block(block)?;
-        let results = txs.iter().map(|tx| context.run(&mut store, tx, Mode::Execute));
-        let tx_results = results.collect::<Result<_, _>>()?;
-
-        let (base, writes) = store.into_parts();
-        let staged = self.state.stage(block, base, writes)?;
+        let tx_results = map_ahead(&request.txs, screen, |txs| {
+            txs.map(|tx| context.run(&mut store, tx, Mode::Execute)).collect::<Result<_, _>>()
+        })?;
         let response = response::FinalizeBlock {
             events: events.into_iter().map(execute::to_abci).collect(),
             tx_results,
             validator_updates: Vec::new(),
             consensus_param_updates: None,
-            app_hash: app_hash(staged.commit)?,
+            app_hash: AppHash::default(),
         };
-        self.finalized = Some(staged);
-        Ok(Finalized { response, new_version })
+
+        let (base, writes) = store.into_parts();
+        let (staged, recorded) = beside(
+            writes.len(),
+            || self.state.stage(block, base, writes),
+            || record(Finalized { response, new_version }),
+        );
+        Ok((recorded, app_hash(self.finalized.insert(staged?).commit)?))
     }
 
     /// Makes the finalized block durable, in one synced batch with the driver's own writes.

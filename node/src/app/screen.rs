@@ -1,8 +1,9 @@
 //! Decoding a transaction and checking its signatures: once, on any thread, with no state.
 
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 
 use bytes::Bytes;
+use foldhash::HashMap;
 use parking_lot::Mutex;
 
 use super::{decode::Tx, failure::Refusal};

@@ -80,7 +80,6 @@ impl BlockRecord {
             ExecTxResult { code, data, gas_wanted, gas_used, ..Default::default() }.encode_to_vec()
         });
         let record = Self {
-            app_hash: outcome.app_hash.into(),
             results_hash: merkle_root(hashed),
             app_version: new_version.unwrap_or(self.header.version.unwrap_or_default().app),
             events: outcome.events.into_iter().map(Into::into).collect(),

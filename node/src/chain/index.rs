@@ -4,8 +4,9 @@
 //! 16-byte hash of the value, then the height. The row lists where: a transaction's index, and
 //! an 8-byte hash of the tag.
 
-use std::{collections::HashMap, ops::RangeInclusive};
+use std::ops::RangeInclusive;
 
+use foldhash::HashMap;
 use sha2::{Digest, Sha256};
 use tendermint_proto::v0_38::abci::Event;
 use x_consent::StoreError;
@@ -85,7 +86,9 @@ impl<'a> Rows<'a> {
     ) {
         let id = *self.tags.entry(tag).or_insert_with(id);
         let places = self.places.entry(value).or_default();
-        places.extend(index.to_be_bytes().into_iter().chain(id));
+        places.reserve(PLACE_BYTES);
+        places.extend_from_slice(&index.to_be_bytes());
+        places.extend_from_slice(&id);
     }
 
     fn write(self, kind: Searched, height: u64, batch: &mut Batch) {

@@ -138,7 +138,7 @@ impl Chain {
         mut batch: Batch,
     ) -> Result<FullBlock, Error> {
         let signed = self.validator.sign_block(&self.origin.chain_id, parent, time, &txs)?;
-        let outcome = self.app.finalize_block(&request::FinalizeBlock {
+        let request = request::FinalizeBlock {
             txs: txs.clone(),
             decided_last_commit: CommitInfo { round: Default::default(), votes: Vec::new() },
             misbehavior: Vec::new(),
@@ -147,9 +147,14 @@ impl Chain {
             time: to_time(time)?,
             next_validators_hash: self.validator.set_hash(),
             proposer_address: self.validator.info.address,
+        };
+        let (mut block, app_hash) = self.app.finalize_and(&request, |outcome| {
+            let block = signed.with_outcome(txs, outcome);
+            store::write_contents(&block, &mut batch);
+            block
         })?;
-        let block = signed.with_outcome(txs, outcome);
-        store::write(&block, &mut batch);
+        block.record.app_hash = app_hash.into();
+        store::write_record(&block.record, &mut batch);
         self.app.commit(batch, lowest_kept(block.record.height(), self.keep_recent))?;
         self.tip = block.record.clone();
         Ok(block)

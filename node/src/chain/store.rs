@@ -13,13 +13,17 @@ pub(crate) struct BlockStore {
     pub(super) db: SharedDb,
 }
 
-pub(super) fn write(block: &FullBlock, batch: &mut Batch) {
+/// The transactions, their results and the index, none of which needs the app hash.
+pub(super) fn write_contents(block: &FullBlock, batch: &mut Batch) {
     let height = block.record.height();
-    batch.put(Table::Blocks, height.to_be_bytes(), block.record.encode_to_vec());
     for tx in &block.txs {
-        batch.put(Table::Txs, Position { height, index: tx.index }.to_bytes(), tx.encode_to_vec());
+        batch.put_message(Table::Txs, &Position { height, index: tx.index }.to_bytes(), tx);
     }
     index::write(block, batch);
+}
+
+pub(super) fn write_record(record: &BlockRecord, batch: &mut Batch) {
+    batch.put_message(Table::Blocks, &record.height().to_be_bytes(), record);
 }
 
 impl BlockStore {

@@ -35,11 +35,11 @@ impl Db for MemoryDb {
 
     fn write(&self, batch: Batch) -> Result<(), StoreError> {
         let mut tables = self.0.write();
-        for (table, key, value) in batch.0 {
+        for (table, key, value) in batch.rows() {
             let rows = tables.entry(table).or_default();
             match value {
-                Some(value) => rows.insert(key, value),
-                None => rows.remove(&key),
+                Some(value) => rows.insert(key.into(), value.into()),
+                None => rows.remove(key),
             };
         }
         Ok(())

@@ -1,11 +1,15 @@
 //! Ordered tables with atomic writes. Everything above is the same on RocksDB and in memory.
 
+mod batch;
 mod memory;
 #[cfg(feature = "rocksdb")]
 mod rocks;
+#[cfg(feature = "rocksdb")]
+mod tuning;
 
 use std::sync::Arc;
 
+pub use batch::Batch;
 use borsh::{BorshDeserialize, BorshSerialize};
 pub use memory::MemoryDb;
 #[cfg(feature = "rocksdb")]
@@ -42,7 +46,7 @@ pub enum Table {
 }
 
 impl Table {
-    /// Every table.
+    /// Every table, in the order above.
     pub const ALL: &[Self] = &[
         Self::Latest,
         Self::History,
@@ -64,30 +68,6 @@ pub enum Order {
     Ascending,
     /// Highest key first.
     Descending,
-}
-
-/// Writes that land together or not at all.
-#[derive(Debug, Default)]
-pub struct Batch(Vec<(Table, Vec<u8>, Option<Vec<u8>>)>);
-
-impl Batch {
-    /// Sets a key.
-    pub fn put(&mut self, table: Table, key: impl Into<Vec<u8>>, value: impl Into<Vec<u8>>) {
-        self.0.push((table, key.into(), Some(value.into())));
-    }
-
-    /// Removes a key.
-    pub fn delete(&mut self, table: Table, key: impl Into<Vec<u8>>) {
-        self.0.push((table, key.into(), None));
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.0.len()
-    }
-
-    pub(crate) fn append(&mut self, mut other: Self) {
-        self.0.append(&mut other.0);
-    }
 }
 
 /// What the node needs from a database.

@@ -4,19 +4,15 @@ use std::{
 };
 
 use rocksdb::{
-    BlockBasedOptions, Cache, ColumnFamily, ColumnFamilyDescriptor, DB, DBCompressionType,
-    DBRecoveryMode, IteratorMode, Options, ReadOptions, WriteBatch, WriteOptions, properties,
+    ColumnFamily, ColumnFamilyDescriptor, DB, IteratorMode, Options, ReadOptions, WriteBatch,
+    WriteOptions, properties,
 };
 use x_consent::{Entry, StoreError};
 
-use super::{Batch, Db, Order, Table};
+use super::{Batch, Db, Order, Table, tuning};
 
-const CACHE_BYTES: usize = 128 << 20;
-const MEMTABLE_BYTES: usize = 256 << 20;
-/// Bounds the log that a restart has to read.
-const LOG_BYTES: u64 = 128 << 20;
-/// With the RPC's connections, this stays under the usual limit of 1,024 descriptors.
-const OPEN_FILES: i32 = 256;
+/// What RocksDB adds to a row in a batch, at most.
+const ROW_OVERHEAD: usize = 12;
 
 /// A database on disk.
 pub struct RocksDb {
@@ -39,24 +35,12 @@ impl RocksDb {
     }
 
     fn load(dir: &Path, create: bool) -> Result<Self, StoreError> {
-        let mut blocks = BlockBasedOptions::default();
-        blocks.set_block_cache(&Cache::new_lru_cache(CACHE_BYTES));
-        blocks.set_bloom_filter(10.0, false);
-
-        let mut options = Options::default();
-        options.create_if_missing(create);
-        // The default would drop everything after a damaged record, and with it revocations.
-        options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
-        options.create_missing_column_families(true);
-        options.set_block_based_table_factory(&blocks);
-        options.set_compression_type(DBCompressionType::Lz4);
-        options.set_db_write_buffer_size(MEMTABLE_BYTES);
-        options.set_max_total_wal_size(LOG_BYTES);
-        options.set_max_open_files(OPEN_FILES);
-        options.set_keep_log_file_num(2);
-
-        let family = |table: &Table| ColumnFamilyDescriptor::new(name(*table), options.clone());
-        let db = DB::open_cf_descriptors(&options, dir, Table::ALL.iter().map(family));
+        let cache = tuning::cache();
+        let family = |table: &Table| {
+            ColumnFamilyDescriptor::new(name(*table), tuning::table(*table, &cache))
+        };
+        let db =
+            DB::open_cf_descriptors(&tuning::database(create), dir, Table::ALL.iter().map(family));
         Ok(Self { db: db.map_err(backend)?, sync: true })
     }
 
@@ -95,7 +79,11 @@ impl Drop for RocksDb {
 
 impl Db for RocksDb {
     fn get(&self, table: Table, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
-        self.db.get_cf(self.family(table)?, key).map_err(backend)
+        Ok(self
+            .db
+            .get_pinned_cf(self.family(table)?, key)
+            .map_err(backend)?
+            .map(|value| value.to_vec()))
     }
 
     fn range(
@@ -120,11 +108,14 @@ impl Db for RocksDb {
     }
 
     fn write(&self, batch: Batch) -> Result<(), StoreError> {
-        let mut writes = WriteBatch::default();
-        for (table, key, value) in batch.0 {
+        let families = Table::ALL.iter().map(|table| self.family(*table));
+        let families = families.collect::<Result<Vec<_>, _>>()?;
+        let mut writes =
+            WriteBatch::with_capacity_bytes(batch.bytes() + ROW_OVERHEAD * batch.len());
+        for (table, key, value) in batch.rows() {
             match value {
-                Some(value) => writes.put_cf(self.family(table)?, key, value),
-                None => writes.delete_cf(self.family(table)?, key),
+                Some(value) => writes.put_cf(families[table as usize], key, value),
+                None => writes.delete_cf(families[table as usize], key),
             }
         }
         let mut options = WriteOptions::default();

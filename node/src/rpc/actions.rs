@@ -17,6 +17,8 @@ use crate::{
 };
 
 const COMMIT_WAIT: Duration = Duration::from_secs(10);
+/// Checking a transaction this small costs little more than handing it to another thread would.
+const CHECKED_IN_PLACE: usize = 1 << 10;
 const STALE: Duration = Duration::from_secs(1);
 
 impl Rpc {
@@ -27,7 +29,12 @@ impl Rpc {
         entrance: Entrance,
     ) -> Result<Value, RpcError> {
         let hash = hex::encode_upper(tx_hash(&tx));
-        let Admission { check, fate } = self.blocking(|rpc| Ok(rpc.devnet.submit(tx)?)).await?;
+        let Admission { check, fate } = if tx.len() <= CHECKED_IN_PLACE {
+            tokio::task::coop::consume_budget().await;
+            self.devnet.submit(tx)?
+        } else {
+            self.blocking(|rpc| Ok(rpc.devnet.submit(tx)?)).await?
+        };
         let receipt = |code: u32, codespace: &str, log: &str| json!({ "code": code, "data": "", "log": log, "codespace": codespace, "hash": hash });
         match wait {
             Wait::Nothing => return Ok(receipt(0, "", "")),

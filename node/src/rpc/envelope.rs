@@ -1,5 +1,6 @@
 //! JSON-RPC 2.0's requests, replies and errors, as CometBFT speaks them.
 
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::params::Params;
@@ -26,13 +27,19 @@ impl<E: std::error::Error> From<E> for RpcError {
     }
 }
 
-pub(super) fn reply(id: &Value, outcome: Result<Value, RpcError>) -> Value {
+/// A result, as the JSON text that it will be sent in.
+pub(super) struct Rendered(String);
+
+impl Rendered {
+    pub(super) fn of(result: &impl Serialize) -> Result<Self, RpcError> {
+        Ok(Self(serde_json::to_string(result)?))
+    }
+}
+
+pub(super) fn reply(id: &Value, outcome: Result<Rendered, RpcError>) -> String {
     let (code, message, data) = match outcome {
-        Ok(result) => {
-            // Moved in, as the macro would copy it.
-            let mut reply = json!({ "jsonrpc": "2.0", "id": id });
-            reply["result"] = result;
-            return reply;
+        Ok(Rendered(result)) => {
+            return format!(r#"{{"jsonrpc":"2.0","id":{id},"result":{result}}}"#);
         }
         Err(RpcError::Parse(data)) => (-32700, "Parse error. Invalid JSON", Some(data)),
         Err(RpcError::InvalidRequest(data)) => (-32600, "Invalid Request", Some(data)),
@@ -45,11 +52,11 @@ pub(super) fn reply(id: &Value, outcome: Result<Value, RpcError>) -> Value {
     if let Some(data) = data {
         error["data"] = data.into();
     }
-    json!({ "jsonrpc": "2.0", "id": id, "error": error })
+    json!({ "jsonrpc": "2.0", "id": id, "error": error }).to_string()
 }
 
 /// The reply to a request whose id cannot be known. CometBFT leaves the key out; clients need it.
-pub(super) fn anonymous(error: RpcError) -> Value {
+pub(super) fn anonymous(error: RpcError) -> String {
     reply(&Value::Null, Err(error))
 }
 

@@ -75,7 +75,7 @@ pub async fn serve(listener: TcpListener, rpc: Arc<Rpc>) {
 }
 
 async fn by_post(State(server): State<Server>, headers: HeaderMap, body: Body) -> Response {
-    let fail = |status, error| server.json(status, envelope::anonymous(error).to_string());
+    let fail = |status, error| server.json(status, envelope::anonymous(error));
     let refuse = |why| fail(StatusCode::BAD_REQUEST, RpcError::InvalidRequest(why));
     let body = match timeout(BODY_TIMEOUT, to_bytes(body, MAX_REQUEST_BYTES)).await {
         Ok(Ok(body)) => body,
@@ -127,7 +127,7 @@ async fn by_get(
         Err(RpcError::MethodNotFound) => StatusCode::NOT_FOUND,
         Err(_) => StatusCode::INTERNAL_SERVER_ERROR,
     };
-    server.json(status, envelope::reply(&(-1).into(), outcome).to_string())
+    server.json(status, envelope::reply(&(-1).into(), outcome))
 }
 
 async fn by_socket(State(server): State<Server>, request: Request) -> Response {

@@ -15,7 +15,7 @@ struct Door(Weak<Rpc>, Entrance);
 #[async_trait]
 impl InProcess for Door {
     async fn call(&self, request: Value) -> Option<Value> {
-        self.0.upgrade()?.respond(request, self.1).await
+        serde_json::from_str(&self.0.upgrade()?.respond(request, self.1).await?).ok()
     }
 }
 

@@ -32,7 +32,7 @@ pub use vault::serve_vault;
 
 use self::{
     call::{Call, Entrance},
-    envelope::{Request, RpcError},
+    envelope::{Rendered, Request, RpcError},
     publish::Publications,
 };
 use crate::devnet::Devnet;
@@ -81,7 +81,7 @@ impl Rpc {
     }
 
     /// The reply to one request, unless it has no id.
-    async fn respond(self: &Arc<Self>, request: Value, entrance: Entrance) -> Option<Value> {
+    async fn respond(self: &Arc<Self>, request: Value, entrance: Entrance) -> Option<String> {
         match Request::from_json(request) {
             Ok(request) => {
                 let Request { id, method, params } = request?;
@@ -93,7 +93,11 @@ impl Rpc {
         }
     }
 
-    async fn answer(self: &Arc<Self>, call: Call, entrance: Entrance) -> Result<Value, RpcError> {
+    async fn answer(
+        self: &Arc<Self>,
+        call: Call,
+        entrance: Entrance,
+    ) -> Result<Rendered, RpcError> {
         match call {
             Call::Read(read) => {
                 self.freshen_for(&read, entrance).await?;
@@ -102,9 +106,9 @@ impl Rpc {
                 // The turn goes with the work, which does not stop if the client hangs up.
                 Ok(self.blocking(move |rpc| Ok((rpc.read(read)?, turn))).await?.0)
             }
-            Call::Broadcast(wait, tx) => self.broadcast(wait, tx, entrance).await,
-            Call::Warp(warp) => self.warp(warp).await,
-            Call::Mine(blocks) => self.mine(blocks).await,
+            Call::Broadcast(wait, tx) => Rendered::of(&self.broadcast(wait, tx, entrance).await?),
+            Call::Warp(warp) => Rendered::of(&self.warp(warp).await?),
+            Call::Mine(blocks) => Rendered::of(&self.mine(blocks).await?),
             Call::Subscription(_) => Err(RpcError::MethodNotFound),
         }
     }

@@ -1,7 +1,10 @@
 //! CometBFT's JSON: hashes in upper-case hex, other bytes in base64, 64-bit integers as strings.
 
+use std::sync::LazyLock;
+
 use base64::prelude::{BASE64_STANDARD, Engine};
 use hex::encode_upper as hash;
+use serde::Serialize;
 use serde_json::{Value, json};
 use tendermint::{abci::response, merkle::proof::ProofOp, validator};
 use tendermint_proto::{
@@ -23,7 +26,7 @@ fn base64_or_null(bytes: &[u8]) -> Option<String> {
     (!bytes.is_empty()).then(|| base64(bytes))
 }
 
-fn list_or_null(items: Vec<Value>) -> Option<Vec<Value>> {
+fn list_or_null<T>(items: Vec<T>) -> Option<Vec<T>> {
     (!items.is_empty()).then_some(items)
 }
 
@@ -96,15 +99,27 @@ pub(super) fn block_meta(record: &BlockRecord) -> Value {
     })
 }
 
-pub(super) fn block_results(block: &FullBlock) -> Value {
-    json!({
-        "height": block.record.height().to_string(),
-        "txs_results": list_or_null(block.txs.iter().map(tx_outcome).collect()),
-        "finalize_block_events": list_or_null(events(&block.record.events)),
-        "validator_updates": null,
-        "consensus_param_updates": null,
-        "app_hash": base64(&block.record.app_hash),
-    })
+#[derive(Serialize)]
+pub(super) struct BlockResults<'a> {
+    height: String,
+    txs_results: Option<Vec<Outcome<'a>>>,
+    finalize_block_events: Option<Vec<PlainEvent<'a>>>,
+    validator_updates: (),
+    consensus_param_updates: (),
+    app_hash: String,
+}
+
+impl<'a> BlockResults<'a> {
+    pub(super) fn of(block: &'a FullBlock) -> Self {
+        Self {
+            height: block.record.height().to_string(),
+            txs_results: list_or_null(block.txs.iter().map(tx_outcome).collect()),
+            finalize_block_events: list_or_null(events(&block.record.events)),
+            validator_updates: (),
+            consensus_param_updates: (),
+            app_hash: base64(&block.record.app_hash),
+        }
+    }
 }
 
 pub(super) fn finalize_block(block: &FullBlock) -> Value {
@@ -116,12 +131,25 @@ pub(super) fn finalize_block(block: &FullBlock) -> Value {
     })
 }
 
-pub(super) fn events(events: &[Event]) -> Vec<Value> {
-    let event = |event: &Event| {
+#[derive(Serialize)]
+pub(super) struct PlainEvent<'a> {
+    r#type: &'a str,
+    attributes: Vec<Attribute<'a>>,
+}
+
+#[derive(Serialize)]
+struct Attribute<'a> {
+    key: &'a str,
+    value: &'a str,
+    index: bool,
+}
+
+pub(super) fn events<'a>(events: &'a [Event]) -> Vec<PlainEvent<'a>> {
+    let event = |event: &'a Event| {
         let attributes = event.attributes.iter();
         let attributes =
-            attributes.map(|a| json!({ "key": a.key, "value": a.value, "index": a.index }));
-        json!({ "type": event.r#type, "attributes": attributes.collect::<Vec<_>>() })
+            attributes.map(|a| Attribute { key: &a.key, value: &a.value, index: a.index });
+        PlainEvent { r#type: &event.r#type, attributes: attributes.collect() }
     };
     events.iter().map(event).collect()
 }
@@ -131,33 +159,47 @@ pub(super) fn tx_in_block(tx: &TxResult, result_key: &str) -> Value {
     json!({ "height": tx.height.to_string(), "index": tx.index, "tx": base64(&tx.tx), result_key: tx_outcome(tx) })
 }
 
-pub(super) fn tx_outcome(tx: &TxResult) -> Value {
-    outcome(tx.result.as_ref().unwrap_or(&ExecTxResult::default()))
+#[derive(Serialize)]
+pub(super) struct Outcome<'a> {
+    code: u32,
+    data: Option<String>,
+    log: &'a str,
+    info: &'a str,
+    gas_wanted: String,
+    gas_used: String,
+    events: Vec<PlainEvent<'a>>,
+    codespace: &'a str,
+}
+
+pub(super) fn tx_outcome(tx: &TxResult) -> Outcome<'_> {
+    static NONE: LazyLock<ExecTxResult> = LazyLock::new(Default::default);
+    outcome(tx.result.as_ref().unwrap_or(&NONE))
 }
 
 pub(super) fn check_tx(check: response::CheckTx) -> Value {
     let response::CheckTx { code, codespace, log, gas_wanted, gas_used, .. } = check;
-    outcome(&ExecTxResult {
-        code: code.value(),
+    let code = code.value();
+    json!(outcome(&ExecTxResult {
+        code,
         codespace,
         log,
         gas_wanted,
         gas_used,
         ..Default::default()
-    })
+    }))
 }
 
-fn outcome(result: &ExecTxResult) -> Value {
-    json!({
-        "code": result.code,
-        "data": base64_or_null(&result.data),
-        "log": result.log,
-        "info": result.info,
-        "gas_wanted": result.gas_wanted.to_string(),
-        "gas_used": result.gas_used.to_string(),
-        "events": events(&result.events),
-        "codespace": result.codespace,
-    })
+fn outcome(result: &ExecTxResult) -> Outcome<'_> {
+    Outcome {
+        code: result.code,
+        data: base64_or_null(&result.data),
+        log: &result.log,
+        info: &result.info,
+        gas_wanted: result.gas_wanted.to_string(),
+        gas_used: result.gas_used.to_string(),
+        events: events(&result.events),
+        codespace: &result.codespace,
+    }
 }
 
 pub(super) fn query(answer: response::Query) -> Value {

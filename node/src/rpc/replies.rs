@@ -21,15 +21,15 @@ impl Replies {
     }
 
     /// What to answer in place of running `request`, if there is no room for its reply.
-    pub(super) fn refusal(&self, request: &Value) -> Option<Value> {
+    pub(super) fn refusal(&self, request: &Value) -> Option<String> {
         let id = request.get("id").filter(|id| !id.is_null() && self.bytes >= BATCH_BYTES)?;
         let why = format!("not run: the batch's replies have reached {BATCH_BYTES} bytes");
         Some(envelope::reply(id, Err(RpcError::Internal(why))))
     }
 
-    pub(super) fn push(&mut self, reply: &Value) -> Result<(), Evicted> {
+    pub(super) fn push(&mut self, reply: &str) -> Result<(), Evicted> {
         self.text.append(if self.count == 0 { b"[" } else { b"," })?;
-        self.bytes = self.text.append(reply.to_string().as_bytes())?;
+        self.bytes = self.text.append(reply.as_bytes())?;
         self.count += 1;
         Ok(())
     }

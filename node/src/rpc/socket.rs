@@ -20,7 +20,7 @@ use tokio_tungstenite::tungstenite::{
 use super::{
     Call, Rpc, RpcError,
     call::{Entrance, Subscription},
-    envelope::{self, Request},
+    envelope::{self, Rendered, Request},
     fragments::{SendError, Sender, joined},
     upgrade::Connection,
 };
@@ -118,7 +118,7 @@ async fn read(
 }
 
 async fn interpret(rpc: &Arc<Rpc>, bytes: &[u8], entrance: Entrance) -> Option<Task> {
-    let reply = |reply: Value| Some(Task::Reply(rpc.unread.hold(reply.to_string().into())));
+    let reply = |reply: String| Some(Task::Reply(rpc.unread.hold(reply.into())));
     let Request { id, method, params } =
         match envelope::parse_json(bytes).and_then(Request::from_json) {
             Ok(request) => request?,
@@ -168,8 +168,11 @@ impl Writer {
         let reply = match task {
             Task::Reply(reply) => Box::new(reply),
             Task::Subscription(id, change) => {
-                let reply = envelope::reply(&id, self.change(&id, change).map(|()| json!({})));
-                joined([reply.to_string().into()])
+                let reply = envelope::reply(
+                    &id,
+                    self.change(&id, change).and_then(|()| Rendered::of(&json!({}))),
+                );
+                joined([reply.into()])
             }
             Task::Unreadable(why) => return Err(Ended(why)),
         };
@@ -236,7 +239,7 @@ impl Writer {
                 "subscription was canceled (reason: {reason}; events are complete through height {complete})"
             );
             let reply = envelope::reply(&subscribed.id, Err(RpcError::SubscriptionEnded(why)));
-            self.sink.feed(joined([reply.to_string().into()])).await?;
+            self.sink.feed(joined([reply.into()])).await?;
         }
         // A close frame holds at most 123 bytes of text.
         let reason = reason.chars().filter(char::is_ascii).take(123).collect::<String>().into();

@@ -17,7 +17,7 @@ const TERMINATOR: [u8; 2] = [0, 1];
 const AFTER_TERMINATOR: [u8; 2] = [0, 2];
 
 pub(super) fn record(batch: &mut Batch, key: &[u8], replaced_at: u64, old: &Row) {
-    batch.put(Table::History, row_key(key, replaced_at), Row::encode(old.written_at, &old.value));
+    Row::put(batch, Table::History, &row_key(key, replaced_at), old.written_at, &old.value);
 }
 
 pub(super) fn forget(batch: &mut Batch, key: &[u8], replaced_at: u64) {

@@ -1,15 +1,13 @@
 //! The newest state, as the block being executed reads it.
 
-use std::{
-    cell::RefCell,
-    collections::{BTreeMap, HashMap},
-};
+use std::{cell::RefCell, collections::BTreeMap};
 
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use x_consent::{Entry, StoreError, StoreRead};
 
 use super::{Change, Writes};
-use crate::db::{Db, Order, Table};
+use crate::db::{Batch, Db, Order, Table};
 
 /// A value, and the height that wrote it. It is stored as that height, then the value.
 #[derive(Clone)]
@@ -19,8 +17,11 @@ pub(super) struct Row {
 }
 
 impl Row {
-    pub(super) fn encode(written_at: u64, value: &[u8]) -> Vec<u8> {
-        [&written_at.to_be_bytes(), value].concat()
+    pub(super) fn put(batch: &mut Batch, table: Table, key: &[u8], written_at: u64, value: &[u8]) {
+        batch.put_with(table, key, |stored| {
+            stored.extend_from_slice(&written_at.to_be_bytes());
+            stored.extend_from_slice(value);
+        });
     }
 
     pub(super) fn decode(key: &[u8], mut stored: Vec<u8>) -> Result<Self, StoreError> {

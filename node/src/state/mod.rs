@@ -6,6 +6,7 @@
 mod history;
 mod latest;
 mod merkle;
+mod nodes;
 mod overlay;
 mod prune;
 #[cfg(test)]
@@ -20,10 +21,14 @@ use x_consent::{Block, Entry, StoreError, Timestamp};
 
 use self::{
     latest::{Floors, Row},
-    merkle::{Root, Tree, TreeUpdate},
+    merkle::Root,
+    nodes::Top,
     prune::Stale,
 };
-use crate::db::{Batch, Db, END, Order, SharedDb, Table, from_borsh, to_borsh};
+use crate::{
+    db::{Batch, Db, END, Order, SharedDb, Table, from_borsh},
+    parallel::beside,
+};
 
 /// What the application remembers of a block. Height and time are here, and not in the tree, so
 /// that an empty block leaves the app hash alone.
@@ -62,8 +67,7 @@ impl Commit {
     }
 
     fn save(self, batch: &mut Batch) -> Result<(), StoreError> {
-        batch.put(Table::Commits, self.height.to_be_bytes(), to_borsh(&self)?);
-        Ok(())
+        batch.put_borsh(Table::Commits, &self.height.to_be_bytes(), &self)
     }
 }
 
@@ -71,7 +75,7 @@ impl Commit {
 pub(crate) struct Staged {
     pub commit: Commit,
     batch: Batch,
-    tree: TreeUpdate,
+    nodes: Vec<jmt::storage::NodeBatch>,
 }
 
 /// The one writer of the state.
@@ -80,7 +84,7 @@ pub(crate) struct Writer {
     last: Option<Commit>,
     /// The lowest height that may still have a commit.
     oldest: u64,
-    tree: Tree,
+    top: Top,
     floors: Floors,
     /// The tree of a snapshot that is still arriving.
     restoring: Option<Root>,
@@ -89,8 +93,8 @@ pub(crate) struct Writer {
 impl Writer {
     pub(crate) fn open(db: SharedDb) -> Result<Self, StoreError> {
         let (last, oldest) = (Commit::last(&*db)?, Commit::first(&*db)?.map_or(0, |c| c.height));
-        let (tree, floors) = Default::default();
-        Ok(Self { db, last, oldest, tree, floors, restoring: None })
+        let (top, floors) = Default::default();
+        Ok(Self { db, last, oldest, top, floors, restoring: None })
     }
 
     pub(crate) fn db(&self) -> &SharedDb {
@@ -114,16 +118,16 @@ impl Writer {
         writes: Writes,
     ) -> Result<Staged, StoreError> {
         let changes = base.into_changes(writes)?;
-        let (tree, rows) = rayon::join(
-            || self.tree.update(&*self.db, self.last.map(|last| last.root), &changes),
-            || Self::rows(block.height, &changes),
-        );
-        let (mut tree, mut batch) = (tree?, rows);
-        batch.append(std::mem::take(&mut tree.batch));
-        Stale::new(std::mem::take(&mut tree.replaced), &changes).save(block.height, &mut batch)?;
+        let parent = self.last.map(|last| last.root);
+        let update = || merkle::update(&*self.db, &self.top, parent, &changes);
+        let (tree, mut batch) =
+            beside(changes.len(), update, || Self::rows(block.height, &changes));
+        let tree = tree?;
+        batch.append(tree.batch);
+        Stale::new(tree.replaced, changes).save(block.height, &mut batch)?;
         let commit = Commit { height: block.height, time: Some(block.time), root: tree.root };
         commit.save(&mut batch)?;
-        Ok(Staged { commit, batch, tree })
+        Ok(Staged { commit, batch, nodes: tree.nodes })
     }
 
     /// Makes a block durable in one batch with `extra`, and drops some heights below `keep_from`.
@@ -143,8 +147,11 @@ impl Writer {
         };
         batch.append(staged.batch);
         batch.append(extra);
-        self.db.write(batch)?;
-        self.tree.remember(staged.tree);
+        let (db, top) = (&self.db, &mut self.top);
+        let (written, ()) =
+            beside(batch.len(), || db.write(batch), move || top.remember(&staged.nodes));
+        // What was remembered is not on disk after all.
+        written.inspect_err(|_| self.top = Top::default())?;
         (self.last, self.oldest) = (Some(staged.commit), oldest);
         Ok(())
     }
@@ -165,7 +172,7 @@ impl Writer {
                 self.db.write(batch)?;
             }
         }
-        (self.tree, self.floors, self.restoring) = Default::default();
+        (self.top, self.floors, self.restoring) = Default::default();
         Ok(())
     }
 
@@ -178,14 +185,13 @@ impl Writer {
     ) -> Result<[u8; 32], StoreError> {
         let new = |(key, value)| Change { key, old: None, new: Some(value) };
         let changes: Vec<_> = entries.into_iter().map(new).collect();
-        let mut tree = self.tree.update(&*self.db, self.restoring, &changes)?;
+        let tree = merkle::update(&*self.db, &self.top, self.restoring, &changes)?;
         let mut batch = Self::rows(height, &changes);
-        batch.append(std::mem::take(&mut tree.batch));
-        tree.replaced.drain(..).for_each(|key| batch.delete(Table::Nodes, key));
+        batch.append(tree.batch);
+        tree.replaced.iter().for_each(|key| batch.delete(Table::Nodes, key));
         self.db.write(batch)?;
-        let root = *self.restoring.insert(tree.root);
-        self.tree.remember(tree);
-        Ok(root.hash)
+        self.top.remember(&tree.nodes);
+        Ok(self.restoring.insert(tree.root).hash)
     }
 
     pub(crate) fn finish_restore(&mut self, height: u64) -> Result<(), StoreError> {
@@ -201,8 +207,8 @@ impl Writer {
         let mut batch = Batch::default();
         for Change { key, old, new } in changes {
             match new {
-                Some(value) => batch.put(Table::Latest, key.clone(), Row::encode(height, value)),
-                None => batch.delete(Table::Latest, key.clone()),
+                Some(value) => Row::put(&mut batch, Table::Latest, key, height, value),
+                None => batch.delete(Table::Latest, key),
             }
             old.iter().for_each(|old| history::record(&mut batch, key, height, old));
         }

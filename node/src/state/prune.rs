@@ -6,7 +6,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use x_consent::{StoreError, keys::is_derived};
 
 use super::{Change, Row, history, merkle};
-use crate::db::{Batch, Db, Table, from_borsh, to_borsh};
+use crate::db::{Batch, Db, Table, from_borsh};
 
 /// A node that has just turned pruning on catches up by this much a block.
 const MAX_HEIGHTS: usize = 100;
@@ -20,17 +20,14 @@ pub(super) struct Stale {
 }
 
 impl Stale {
-    pub(super) fn new(nodes: Vec<Vec<u8>>, changes: &[Change]) -> Self {
-        let replaced = changes.iter().filter(|change| change.old.is_some());
-        Self {
-            nodes,
-            keys: replaced.map(|change| (change.key.clone(), change.new.is_none())).collect(),
-        }
+    pub(super) fn new(nodes: Vec<Vec<u8>>, changes: Vec<Change>) -> Self {
+        let replaced = changes.into_iter().filter(|change| change.old.is_some());
+        Self { nodes, keys: replaced.map(|change| (change.key, change.new.is_none())).collect() }
     }
 
     pub(super) fn save(&self, height: u64, batch: &mut Batch) -> Result<(), StoreError> {
         if *self != Self::default() {
-            batch.put(Table::Stale, height.to_be_bytes(), to_borsh(self)?);
+            batch.put_borsh(Table::Stale, &height.to_be_bytes(), self)?;
         }
         Ok(())
     }

@@ -27,7 +27,7 @@ impl Reader<'_> {
         let blocks = &self.devnet.blocks;
         Ok(match part {
             Part::Block => render::block_with_id(&blocks.block(height)?),
-            Part::Results => render::block_results(&blocks.block(height)?),
+            Part::Results => json!(render::BlockResults::of(&blocks.block(height)?)),
             Part::Header => json!({ "header": render::header(&blocks.record(height)?.header) }),
             Part::Commit => {
                 let record = blocks.record(height)?;
@@ -74,7 +74,7 @@ impl Reader<'_> {
         )
     }
 
-    fn existing(&self, asked: Option<i64>) -> Result<u64, RpcError> {
+    pub(super) fn existing(&self, asked: Option<i64>) -> Result<u64, RpcError> {
         let (first, tip) = (self.devnet.origin.initial_height, self.tip);
         match asked {
             None => Ok(tip),

@@ -6,11 +6,11 @@ mod search;
 
 use std::ops::Range;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::{
-    Rpc, RpcError,
-    call::{Page, Read},
+    Rendered, Rpc, RpcError,
+    call::{Page, Part, Read},
     render,
 };
 use crate::devnet::Devnet;
@@ -24,9 +24,14 @@ struct Reader<'a> {
 }
 
 impl Rpc {
-    pub(super) fn read(&self, read: Read) -> Result<Value, RpcError> {
+    pub(super) fn read(&self, read: Read) -> Result<Rendered, RpcError> {
         let reader = Reader { devnet: &self.devnet, tip: self.devnet.height() };
-        match read {
+        let result = match read {
+            // Straight to text: this is what an indexer reads of every block.
+            Read::AtHeight(Part::Results, height) => {
+                let block = self.devnet.blocks.block(reader.existing(height)?)?;
+                return Rendered::of(&render::BlockResults::of(&block));
+            }
             Read::Health => Ok(json!({})),
             Read::Status => reader.status(&self.address),
             Read::NetInfo => {
@@ -52,7 +57,8 @@ impl Rpc {
             Read::CheckTx(tx) => Ok(render::check_tx(self.devnet.mempool.lock().dry_run(tx)?)),
             Read::Unconfirmed { limit } => Ok(reader.unconfirmed(Some(page_size(limit)))),
             Read::UnconfirmedCount => Ok(reader.unconfirmed(None)),
-        }
+        };
+        Rendered::of(&result?)
     }
 }
 
