@@ -2,6 +2,7 @@
 
 use std::{
     path::Path,
+    process::Command,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -56,6 +57,22 @@ impl Bench {
         }
         bench.close();
         Ok(bench)
+    }
+
+    /// A copy of the home, already on disk.
+    pub(crate) fn copy(&mut self) -> Result<TempDir> {
+        self.close();
+        let copy = TempDir::new_in(self.home.path().with_file_name(""))?;
+        let copied = Command::new("cp")
+            .arg("-R")
+            .arg(self.home.path().join("."))
+            .arg(copy.path())
+            .status()?;
+        ensure!(
+            copied.success() && Command::new("sync").status()?.success(),
+            "cannot copy the chain"
+        );
+        Ok(copy)
     }
 
     /// Lets another process have the chain.

@@ -31,7 +31,7 @@ struct Args {
     #[arg(long, value_delimiter = ',', conflicts_with = "quick")]
     only: Vec<Part>,
     /// Divide every size by this, to test the benchmark itself
-    #[arg(long, default_value = "1", value_parser = clap::value_parser!(u8).range(1..=50))]
+    #[arg(long, default_value = "1", value_parser = clap::value_parser!(u8).range(1..=100))]
     shrink: u8,
     /// Where the chains go. It must be a real disk, with 15 GB free
     #[arg(long, value_name = "DIR")]
@@ -92,9 +92,9 @@ fn main() -> Result<()> {
         let mut large =
             Bench::with_wallets(&args.dir, Sizes { wallets: 10 * sizes.wallets, ..sizes })?;
         let mut small = Bench::with_wallets(&args.dir, Sizes { wallets: sizes.block, ..sizes })?;
-        throughput::at_scale(&mut large, rate, &mut report)?;
         flat::small_work(&mut large, &mut small, &mut report)?;
         processes::footprint(&mut large, &args.dir, &mut report)?;
+        throughput::at_scale(large, rate, &mut report)?;
     }
     if runs(Part::Pruning) {
         let steady =

@@ -30,7 +30,7 @@ const BATCH: usize = 100;
 /// Senders hold back above this, well under the mempool's limit.
 const MAX_WAITING: u64 = 3_000;
 const POLL: Duration = Duration::from_millis(10);
-const MAX_POLLS: usize = 360_000;
+const MAX_POLLS: usize = 30_000;
 
 pub(crate) fn against_the_peer(
     peer: &Path,
@@ -60,7 +60,7 @@ pub(crate) fn through_the_rpc(bench: &mut Bench, baseline: f64, report: &mut Rep
     eprintln!("==> The main workload, through the RPC");
     report.add(Row {
         name: "rpc_ratio",
-        what: "the same through the RPC, from another process",
+        what: "block throughput through the RPC, from another process",
         unit: "tx/s",
         measured: load(bench)?.0,
         baseline,

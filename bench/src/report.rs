@@ -11,6 +11,7 @@ use crate::Sizes;
 pub(crate) enum Target {
     AtLeast(f64),
     AtMost(f64),
+    None,
 }
 
 pub(crate) struct Row {
@@ -33,10 +34,12 @@ impl Row {
         self.measured / self.baseline
     }
 
-    fn verdict(&self) -> (String, bool) {
+    /// The target and whether it is met, if there is one.
+    fn verdict(&self) -> (Option<String>, Option<bool>) {
         match self.target {
-            Target::AtLeast(least) => (format!(">= {least}"), self.ratio() >= least),
-            Target::AtMost(most) => (format!("<= {most}"), self.ratio() <= most),
+            Target::AtLeast(least) => (Some(format!(">= {least}")), Some(self.ratio() >= least)),
+            Target::AtMost(most) => (Some(format!("<= {most}")), Some(self.ratio() <= most)),
+            Target::None => (None, None),
         }
     }
 }
@@ -81,13 +84,13 @@ impl Report {
             let amount =
                 |value: f64| format!("{value:.*} {}", if value < 100.0 { 2 } else { 0 }, row.unit);
             let (target, met) = row.verdict();
-            let verdict = if met { "met" } else { "MISSED" };
+            let verdict = met.map_or("", |met| if met { "met" } else { "MISSED" });
             table.add_row([
                 row.what.into(),
                 amount(row.measured),
                 amount(row.baseline),
                 format!("{:.2}", row.ratio()),
-                target,
+                target.unwrap_or_default(),
                 verdict.into(),
             ]);
         }

@@ -1,26 +1,45 @@
 //! The main workload, and the limit that checking its signatures sets.
 
-use std::time::{Duration, Instant};
+use std::{
+    path::Path,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
-use anyhow::Result;
+use anyhow::{Context, Result, ensure};
+use consent_node::{
+    Home,
+    app::{App, Release},
+    chain::Chain,
+    db::{Batch, RocksDb},
+};
 use rayon::prelude::*;
 use secp256k1::{Message, PublicKey, SECP256K1, ecdsa::Signature};
+use tendermint::{
+    abci::{request, types::CommitInfo},
+    account,
+};
+use x_consent::Period;
 
 use crate::{
     chain::Bench,
     crowd::Signed,
-    report::{Report, Row, Target::AtLeast},
+    report::{
+        Report, Row,
+        Target::{self, AtLeast},
+    },
 };
 
-/// Returns the chain's rate.
+/// Returns the application's rate.
 pub(crate) fn against_the_limit(bench: &mut Bench, report: &mut Report) -> Result<f64> {
     eprintln!("==> The main workload");
     let blocks = bench.workload();
     let txs: Vec<_> = blocks.iter().flatten().collect();
-    // The best of several, some before the node has any work in the background.
+    // The best of three, each with no database open.
     let mut limit = f64::max(limit(&txs)?, limit(&txs)?);
-    let rate = rate(bench, &blocks)?;
-    bench.close();
+    let copy = bench.copy()?;
+    let rate = application_rate(copy.path(), &blocks)?;
+    drop(copy);
     limit = limit.max(self::limit(&txs)?);
     report.add(Row {
         name: "ratio_to_limit",
@@ -30,27 +49,60 @@ pub(crate) fn against_the_limit(bench: &mut Bench, report: &mut Report) -> Resul
         baseline: limit,
         target: AtLeast(0.3),
     });
+
+    let time = blocks.iter().map(|txs| bench.block(txs)).sum::<Result<Duration>>()?;
+    report.add(Row {
+        name: "devnet_ratio",
+        what: "the same with a devnet's block store and search index",
+        unit: "tx/s",
+        measured: txs.len() as f64 / time.as_secs_f64(),
+        baseline: rate,
+        target: Target::None,
+    });
+    bench.close();
     Ok(rate)
 }
 
-pub(crate) fn at_scale(large: &mut Bench, baseline: f64, report: &mut Report) -> Result<()> {
+/// It takes the chain, whose state it leaves ahead of its blocks.
+pub(crate) fn at_scale(mut large: Bench, baseline: f64, report: &mut Report) -> Result<()> {
     eprintln!("==> The main workload, on ten times the wallets");
     let blocks = large.workload();
+    large.close();
     report.add(Row {
         name: "scale_ratio",
-        what: "the same on ten times the wallets",
+        what: "block throughput on ten times the wallets",
         unit: "tx/s",
-        measured: rate(large, &blocks)?,
+        measured: application_rate(large.home.path(), &blocks)?,
         baseline,
         target: AtLeast(0.6),
     });
     Ok(())
 }
 
-/// The blocks follow each other with no pause, so RocksDB's background work is on the clock too.
-fn rate(bench: &mut Bench, blocks: &[Vec<Signed>]) -> Result<f64> {
-    let time = blocks.iter().map(|txs| bench.block(txs)).sum::<Result<Duration>>()?;
-    Ok(blocks.iter().map(Vec::len).sum::<usize>() as f64 / time.as_secs_f64())
+/// FinalizeBlock and Commit, as CometBFT calls them, on a node that has just started. The blocks
+/// follow each other with no pause, so RocksDB's background work is on the clock too.
+fn application_rate(home: &Path, blocks: &[Vec<Signed>]) -> Result<f64> {
+    let db = Arc::new(RocksDb::open(&Home::open(home)?.chain_dir())?);
+    let last = Chain::open(db.clone(), Release::CURRENT)?.context("no chain")?.last_block();
+    let (mut app, start) = (App::open(db, Release::CURRENT)?, Instant::now());
+    for (nth, txs) in (1..).zip(blocks) {
+        let finalized = app.finalize_block(&request::FinalizeBlock {
+            txs: txs.iter().map(|tx| tx.bytes.clone()).collect(),
+            decided_last_commit: CommitInfo { round: Default::default(), votes: Vec::new() },
+            misbehavior: Vec::new(),
+            hash: Default::default(),
+            height: (last.height + u64::from(nth)).try_into()?,
+            time: last.time.saturating_add(Period::from_secs(nth)).to_string().parse()?,
+            next_validators_hash: Default::default(),
+            proposer_address: account::Id::new([0; 20]),
+        })?;
+        app.commit(Batch::default(), 0)?;
+        ensure!(
+            finalized.response.tx_results.iter().all(|tx| tx.code.is_ok()),
+            "a transaction failed"
+        );
+    }
+    Ok(blocks.iter().map(Vec::len).sum::<usize>() as f64 / start.elapsed().as_secs_f64())
 }
 
 /// libsecp256k1 parsing and verifying, on every core, and nothing else.

@@ -62,6 +62,10 @@ struct Globals {
     json: bool,
 }
 
+/// The indexer's backfill makes many small allocations, which the system's allocator is slower at.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
     let Cli { command, globals } = match Cli::try_parse() {

@@ -1,11 +1,12 @@
 //! The module's events, block by block, with none skipped.
 
 mod block;
+mod results;
 
 use std::{collections::VecDeque, time::Duration};
 
 pub use block::{BlockPart, FullBlock};
-use futures::{StreamExt, future::try_join_all};
+use futures::{StreamExt, TryStreamExt, stream};
 use tendermint::abci;
 use tendermint_rpc::{
     Client as _, Subscription, SubscriptionClient, WebSocketClient, event::EventData,
@@ -14,9 +15,12 @@ use tendermint_rpc::{
 use tokio::{task::JoinHandle, time::timeout};
 use x_consent::{Digest, Event, Timestamp};
 
+use self::block::Outcome;
 use crate::{Client, Error, client::to_height, transport::REQUEST_TIMEOUT};
 
 const BACKFILL_BLOCKS: usize = 16;
+/// A full block's results are tens of megabytes, and a node bounds the replies that it holds.
+const FETCHED_AT_ONCE: usize = 3;
 /// After this long with no block, the node is asked whether the socket has missed one.
 const SILENCE: Duration = Duration::from_secs(5);
 
@@ -99,13 +103,17 @@ impl Client {
     }
 
     async fn fetch_block(&self, height: u64) -> Result<FullBlock, Error> {
-        let results = self.answer(self.rpc.block_results(to_height(height)?).await)?;
+        let results =
+            self.answer(self.rpc.perform(results::Ask { height: to_height(height)? }).await)?;
+        if results.height.value() != height {
+            return Err(Error::bad_answer("it gave the results of another block"));
+        }
         let (own, txs) = (results.finalize_block_events, results.txs_results.unwrap_or_default());
         if txs.is_empty() {
-            return FullBlock::new(&self.header(height).await?, &[], &own, &[]);
+            return FullBlock::new(&self.header(height).await?, &[], own, Vec::new());
         }
         let block = self.answer(self.rpc.block(to_height(height)?).await)?.block;
-        FullBlock::new(&block.header, &block.data, &own, &txs)
+        FullBlock::new(&block.header, &block.data, own, txs.into_iter().map(Into::into).collect())
     }
 
     async fn subscribe(&self) -> Result<Socket, Error> {
@@ -156,15 +164,26 @@ impl EventStream {
                 return Ok(block);
             }
             if self.next_height <= self.known_tip {
-                let heights = (self.next_height..=self.known_tip).take(BACKFILL_BLOCKS);
-                let fetched = try_join_all(heights.map(|h| self.client.fetch_block(h))).await;
+                let fetched = match self.fetch(FETCHED_AT_ONCE).await {
+                    // The node may have had no room for several replies.
+                    Err(Error::Unreachable { .. }) => self.fetch(1).await,
+                    fetched => fetched,
+                };
                 // The tip is asked for again after a failure, in case the chain is now a shorter one.
-                self.ready =
-                    fetched.inspect_err(|_| (self.known_tip, self.socket) = (0, None))?.into();
+                self.ready = fetched.inspect_err(|_| (self.known_tip, self.socket) = (0, None))?;
             } else {
                 self.wait().await?;
             }
         }
+    }
+
+    async fn fetch(&self, at_once: usize) -> Result<VecDeque<FullBlock>, Error> {
+        let heights = (self.next_height..=self.known_tip).take(BACKFILL_BLOCKS);
+        stream::iter(heights)
+            .map(|height| self.client.fetch_block(height))
+            .buffered(at_once)
+            .try_collect()
+            .await
     }
 
     /// Returns with the next block ready, or with news of the tip, or with the socket dropped.
@@ -197,7 +216,12 @@ impl EventStream {
             let height = block.header.height.value();
             self.known_tip = self.known_tip.max(height);
             if let Some(result) = result_finalize_block.filter(|_| height == self.next_height) {
-                let (own, txs) = (&result.events, &result.tx_results);
+                let own = module_events(&result.events)?;
+                let txs = result
+                    .tx_results
+                    .into_iter()
+                    .map(Outcome::try_from)
+                    .collect::<Result<_, _>>()?;
                 self.ready.push_back(FullBlock::new(&block.header, &block.data, own, txs)?);
             }
         }
@@ -218,6 +242,10 @@ impl EventStream {
 }
 
 /// Goes by the capital letter and not by a list, so that a newer node's events are not lost.
+fn is_the_modules(kind: &str) -> bool {
+    kind.starts_with(char::is_uppercase)
+}
+
 pub(crate) fn module_events<'a>(
     events: impl IntoIterator<Item = &'a abci::Event>,
 ) -> Result<Vec<Event>, Error> {
@@ -226,6 +254,6 @@ pub(crate) fn module_events<'a>(
             Ok(converted.with(attribute.key_str()?, attribute.value_str()?))
         })
     };
-    let ours = events.into_iter().filter(|event| event.kind.starts_with(char::is_uppercase));
+    let ours = events.into_iter().filter(|event| is_the_modules(&event.kind));
     ours.map(convert).collect::<Result<_, tendermint::Error>>().map_err(Error::bad_answer)
 }

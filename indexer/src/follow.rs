@@ -16,6 +16,8 @@ use crate::{
 
 /// Blocks and events in one transaction. The state is read once for each, so a backfill wants few.
 const LARGEST_BATCH: usize = 1_000_000;
+/// Past this, the node prunes faster than its state can be read, and the operator must hear of it.
+const MAX_PRUNED: u32 = 3;
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
@@ -115,7 +117,7 @@ async fn append(
     mut limit: usize,
     taken: &mut usize,
 ) -> Result<(), Error> {
-    let mut block = stream.next_block().await?;
+    let (mut block, mut pruned) = (stream.next_block().await?, 0);
     let (writing, chain_id) = (store.begin(), client.chain_id().await?);
     loop {
         progress.tip.store(stream.known_tip(), Relaxed);
@@ -127,8 +129,10 @@ async fn append(
         if stream.next_height() > stream.known_tip() || *taken >= limit {
             match outdated.refresh(client, cursor.height, &writing).await {
                 // The node has pruned that state, so the batch goes on to one that it keeps.
-                Err(Error::Chain(ClientError::Refused(no))) if no.name == "invalid_height" => {
-                    limit = usize::MAX
+                Err(Error::Chain(ClientError::Refused(no)))
+                    if no.name == "invalid_height" && pruned < MAX_PRUNED =>
+                {
+                    (limit, pruned) = (usize::MAX, pruned + 1);
                 }
                 refreshed => {
                     refreshed?;

@@ -56,7 +56,7 @@ impl Outdated {
 
     /// Replaces those rows with the node's at `height`. After a failure it can be called again.
     pub(crate) async fn refresh(
-        &self,
+        &mut self,
         client: &Client,
         height: u64,
         writing: &Writing,
@@ -65,6 +65,8 @@ impl Outdated {
         if self.everyone
             || (count > FEW && count * LISTED_PER_ASKED > writing.ask(state::subjects).await?)
         {
+            // Once it has begun, everyone's rows are gone.
+            self.everyone = true;
             return refresh_everyone(client, height, writing).await;
         }
         let mut each = stream::iter(self.subjects.clone())

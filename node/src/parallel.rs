@@ -1,13 +1,32 @@
-//! The two ways in which a block uses more than one core. Neither can change a result.
+//! How a block uses the other cores. The thread that executes it is the one that must not wait,
+//! so the pool leaves it a core of its own.
 
-use std::sync::{
-    OnceLock,
-    atomic::{AtomicUsize, Ordering::Relaxed},
-    mpsc,
+use std::{
+    sync::{
+        LazyLock,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+        mpsc,
+    },
+    thread,
 };
 
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
 /// For fewer items than this, waking a thread costs more than it saves.
-const WORTH_A_THREAD: usize = 32;
+const WORTH_A_THREAD: usize = 16;
+
+fn pool(items: usize) -> Option<&'static ThreadPool> {
+    static POOL: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
+        let others =
+            Some(thread::available_parallelism().ok()?.get() - 1).filter(|others| *others > 0)?;
+        ThreadPoolBuilder::new()
+            .num_threads(others)
+            .thread_name(|_| "block-helper".into())
+            .build()
+            .ok()
+    });
+    (items >= WORTH_A_THREAD).then(|| POOL.as_ref()).flatten()
+}
 
 /// Does `own` on this thread and, if there are enough `items`, `other` on another meanwhile.
 pub(crate) fn beside<A, B: Send>(
@@ -15,11 +34,9 @@ pub(crate) fn beside<A, B: Send>(
     own: impl FnOnce() -> A,
     other: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    if items < WORTH_A_THREAD {
-        return (own(), other());
-    }
+    let Some(pool) = pool(items) else { return (own(), other()) };
     let (sender, result) = mpsc::sync_channel(1);
-    let own = rayon::in_place_scope(|scope| {
+    let own = pool.in_place_scope(|scope| {
         scope.spawn(move |_| drop(sender.send(other())));
         own()
     });
@@ -27,44 +44,25 @@ pub(crate) fn beside<A, B: Send>(
     (own, result.recv().expect("the other half ran"))
 }
 
-/// Gives `consume` each item's result in order, while the other cores work on later ones.
-/// When the next is not ready, this thread works too.
-pub(crate) fn map_ahead<T: Sync, U: Send + Sync, R>(
-    items: &[T],
-    work: impl Fn(&T) -> U + Sync,
-    consume: impl FnOnce(&mut dyn Iterator<Item = &U>) -> R,
+/// Runs `own` while other threads take steps `0..steps` in order, each once.
+///
+/// The steps must only fill caches, as none need be taken. `own` is given a way to take those that are left.
+pub(crate) fn ahead<R>(
+    steps: usize,
+    step: impl Fn(usize) + Sync,
+    own: impl FnOnce(&dyn Fn()) -> R,
 ) -> R {
-    let results: Vec<OnceLock<U>> = items.iter().map(|_| OnceLock::new()).collect();
-    let (unclaimed, result) =
-        (AtomicUsize::new(0), |at: usize| results[at].get_or_init(|| work(&items[at])));
-    let do_one = || {
-        Some(unclaimed.fetch_add(1, Relaxed)).filter(|at| *at < items.len()).map(result).is_some()
+    let next = AtomicUsize::new(0);
+    let take_steps = || {
+        while let at = next.fetch_add(1, Relaxed)
+            && at < steps
+        {
+            step(at);
+        }
     };
-    rayon::in_place_scope(|scope| {
-        for _ in 1..rayon::current_num_threads().min(items.len()) {
-            scope.spawn(|_| while do_one() {});
-        }
-        consume(&mut (0..items.len()).map(|at| {
-            while results[at].get().is_none() && do_one() {}
-            result(at)
-        }))
+    let Some(pool) = pool(steps) else { return own(&take_steps) };
+    pool.in_place_scope(|scope| {
+        (0..pool.current_num_threads()).for_each(|_| scope.spawn(|_| take_steps()));
+        own(&take_steps)
     })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn each_item_is_worked_on_once_and_consumed_in_order() {
-        for count in [0, 1, 2, 1_000] {
-            let (items, calls): (Vec<_>, _) = ((0..count).collect(), AtomicUsize::new(0));
-            let work = |item: &usize| (calls.fetch_add(1, Relaxed), *item).1;
-            assert_eq!(
-                map_ahead(&items, work, |results| results.copied().collect::<Vec<_>>()),
-                items
-            );
-            assert_eq!(calls.into_inner(), count);
-        }
-    }
 }

@@ -135,16 +135,29 @@ fn an_application_killed_between_finalize_block_and_commit_recovers() {
 #[ignore = "needs CometBFT: scripts/test-network"]
 fn a_fifth_node_joins_pruned_validators_by_state_sync() {
     let mut network = Network::of(4, "");
-    network.start("--snapshot-interval 30 --keep-recent 10 --keep-blocks 10");
+    for (index, node) in network.nodes.iter_mut().enumerate() {
+        let blocks = if index < 2 { "" } else { "--keep-blocks 10" };
+        node.start(&format!("--snapshot-interval 30 --keep-recent 10 {blocks}"));
+    }
+    network.nodes[0].reach(2);
     let client = network.nodes[0].client();
     for number in 0..3 {
         wait(client.submit(&numbered(number), &join(number))).unwrap();
     }
     network.nodes[0].reach(network.nodes[0].height().next_multiple_of(30) + 3);
-    assert!(
-        *wait(client.heights()).unwrap().start() > 1,
-        "replaying from genesis is still possible"
+    assert!(*wait(network.nodes[3].client().heights()).unwrap().start() > 1, "no block was pruned");
+
+    // An indexer needs the old blocks, but not the state that they left.
+    let mut indexer = consent_tests::Running::start(
+        &mut network.cli(0),
+        "indexer --db 0.sqlite --listen 127.0.0.1:0",
     );
+    let index = indexer.json_lines(1)[0]["url"].as_str().unwrap().to_owned();
+    eventually("the backfill", || {
+        consent_tests::http(&index, "GET /v1/events?type=WalletEnrolled", "")?.1["items"]
+            .get(2)
+            .cloned()
+    });
 
     let servers =
         format!("--sync-from {} --sync-from {}", network.nodes[0].url, network.nodes[1].url);

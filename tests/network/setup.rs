@@ -84,6 +84,7 @@ fn start_refuses_settings_under_which_it_could_not_keep_its_promises() {
             "proxy_app = \"tcp://0.0.0.0",
             "ABCI has no authentication",
         ),
+        ("[rpc]", "[storage]\ndiscard_abci_responses = true\n[rpc]", "events cannot be read again"),
         ("[rpc]", "[rpc", "config.toml"),
     ] {
         assert!(good.contains(old), "{old}");
@@ -91,4 +92,31 @@ fn start_refuses_settings_under_which_it_could_not_keep_its_promises() {
         network.consentd(&format!("start --home {home}")).fails(1, "flag_conflict", cause);
     }
     network.consentd("start --home nowhere").fails(1, "flag_conflict", "consentd init");
+}
+
+#[test]
+fn init_keeps_a_genesis_as_it_is_but_for_its_flags_and_a_plan_made_on_another_chain() {
+    let network = Network::of(1, "");
+    let read = |name: &str| {
+        serde_json::from_slice::<Value>(&fs::read(network.path(name)).unwrap()).unwrap()
+    };
+    let mut genesis = read("genesis.json");
+    genesis["consensus_params"]["block"]["max_gas"] = "5000000000".into();
+    genesis["app_state"]["consent"]["upgrade"] = serde_json::json!({ "version": 9, "height": 9 });
+    fs::write(network.path("edited.json"), genesis.to_string()).unwrap();
+    for line in ["--genesis edited.json", "--overwrite"] {
+        network.consentd(&format!("init --home new {line}")).ok();
+        assert_eq!(read("new/config/genesis.json"), genesis);
+    }
+    network.consentd("init --home new --overwrite --chain-id next").ok();
+    assert_eq!(read("new/config/genesis.json")["app_state"]["consent"]["upgrade"], Value::Null);
+
+    // Once CometBFT has run, the settings can still be written again, and the genesis cannot.
+    fs::create_dir(network.path("new/data/state.db")).unwrap();
+    network.consentd("init --home new --overwrite --moniker renamed").ok();
+    network.consentd("init --home new --overwrite --chain-id third").fails(
+        1,
+        "flag_conflict",
+        "cannot change",
+    );
 }

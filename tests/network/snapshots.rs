@@ -138,6 +138,9 @@ fn a_node_takes_only_the_true_state_and_then_sweeps_as_its_peer_does() {
             .enumerate()
             .all(|(index, chunk)| apply(&mut abci, index, chunk).result() == Applied::Accept)
     );
+    // CometBFT asks again if it was stopped before it took the state up.
+    assert_eq!(offer(&mut abci, served, &app_hash), Offered::Accept);
+    assert_eq!(apply(&mut abci, 0, &chunk).result(), Applied::Accept);
     let info = ask!(abci, Info, Default::default());
     assert_eq!((info.last_block_height, info.last_block_app_hash), (2, app_hash));
     assert_eq!(

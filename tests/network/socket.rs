@@ -140,10 +140,9 @@ fn at_a_stale_time_nothing_is_proposed_and_no_verdict_is_given() {
         };
         assert_eq!(ask!(abci, PrepareProposal, proposal).txs.len(), proposed);
         abci.block(&[]);
-        assert_eq!([0, abci.height].map(|height| abci.query(&check, height).code), [code; 2]);
+        assert_eq!([0, 1].map(|height| abci.query(&check, height).code), [code; 2]);
         assert_eq!(abci.query(&pb::QueryParamsRequest {}, 0).code, 0);
     }
-    assert_eq!(abci.query(&check, 1).code, 0, "the past can still be asked about");
 }
 
 #[test]

@@ -2,9 +2,11 @@
 
 #![allow(clippy::panic, clippy::unwrap_used)]
 
+mod bench;
 mod cli;
 mod drill;
 mod durability;
+mod fixtures;
 mod history;
 mod json_rpc;
 mod lists;

@@ -3,10 +3,7 @@
 use consent_proto::v1 as pb;
 use cosmos_sdk_proto::cosmos::tx::v1beta1::{TxBody, TxRaw};
 use prost::{Message, Name};
-use tendermint::{
-    abci::{self, types::ExecTxResult},
-    block::Header,
-};
+use tendermint::{abci::types::ExecTxResult, block::Header};
 use x_consent::{Address, Digest, ErrorCode, Event, Timestamp};
 
 use super::{BlockEvents, module_events};
@@ -64,23 +61,41 @@ impl BlockPart {
     }
 }
 
+/// What is needed of a transaction's result.
+pub(super) struct Outcome {
+    pub code: u32,
+    pub codespace: String,
+    pub log: String,
+    /// The module's alone.
+    pub events: Vec<Event>,
+}
+
+impl TryFrom<ExecTxResult> for Outcome {
+    type Error = Error;
+
+    fn try_from(
+        ExecTxResult { code, codespace, log, events, .. }: ExecTxResult,
+    ) -> Result<Self, Error> {
+        Ok(Self { code: code.value(), codespace, log, events: module_events(&events)? })
+    }
+}
+
 impl FullBlock {
     pub(super) fn new(
         header: &Header,
         txs: &[Vec<u8>],
-        own: &[abci::Event],
-        results: &[ExecTxResult],
+        own: Vec<Event>,
+        results: Vec<Outcome>,
     ) -> Result<Self, Error> {
         if txs.len() != results.len() {
             return Err(Error::bad_answer("a block's transactions and results differ in number"));
         }
-        let mut parts =
-            vec![BlockPart { tx_hash: None, events: module_events(own)?, denial: None }];
+        let mut parts = vec![BlockPart { tx_hash: None, events: own, denial: None }];
         for (tx, result) in txs.iter().zip(results) {
             parts.push(BlockPart {
                 tx_hash: Some(hex::encode_upper(Digest::of(tx).as_bytes())),
-                events: module_events(&result.events)?,
-                denial: denial(tx, result),
+                denial: denial(tx, &result),
+                events: result.events,
             });
         }
         Ok(Self {
@@ -104,8 +119,8 @@ fn digest(hash: tendermint::Hash) -> Result<Digest, Error> {
 }
 
 /// Only the message that failed was denied: the rest were undone, or never ran.
-fn denial(tx: &[u8], result: &ExecTxResult) -> Option<Event> {
-    let refusal = Refusal::new(&result.codespace, result.code.value(), &result.log);
+fn denial(tx: &[u8], result: &Outcome) -> Option<Event> {
+    let refusal = Refusal::new(&result.codespace, result.code, &result.log);
     refusal.module_code().filter(|code| GATE.contains(code))?;
     let messages = TxBody::decode(&*TxRaw::decode(tx).ok()?.body_bytes).ok()?.messages;
     let index = match messages.len() {

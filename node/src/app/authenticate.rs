@@ -22,6 +22,8 @@ pub(super) enum Mode {
     Recheck,
     /// A gas estimate: signatures are charged for and not read.
     Simulate,
+    /// As `Execute`, but it takes for good what [`Tx::verify_ahead`] checks. The caller must see to that.
+    Presume,
     Execute,
 }
 
@@ -60,7 +62,12 @@ impl Context {
                 }
             };
             meter.charge(gas::PER_SIGNATURE, "signature")?;
-            if matches!(mode, Mode::Check | Mode::Execute) {
+            let must_verify = match mode {
+                Mode::Check | Mode::Execute => true,
+                Mode::Presume => signer.key_to_verify().is_none(),
+                Mode::Recheck | Mode::Simulate => false,
+            };
+            if must_verify {
                 self.verify(tx, signer, &public_key)?;
             }
             keys::account(address).save(store, &Account { public_key, sequence })?;
@@ -89,14 +96,19 @@ impl Context {
     }
 }
 
+impl Signer {
+    /// The key of a signature that can be checked with no state.
+    fn key_to_verify(&self) -> Option<&[u8; 33]> {
+        self.public_key.as_ref().filter(|_| self.mode == SignMode::Direct)
+    }
+}
+
 impl Tx {
-    pub(super) fn verify_ahead(&self, chain_id: &str) {
-        for signer in self.signers.iter().filter(|signer| signer.mode == SignMode::Direct) {
-            // Authentication stops at the first bad signature, so this does.
-            if signer.public_key.is_none_or(|key| self.verdict(signer, &key, chain_id).is_err()) {
-                return;
-            }
-        }
+    pub(super) fn verify_ahead(&self, chain_id: &str) -> bool {
+        let is_good = |signer: &Signer| {
+            signer.key_to_verify().is_none_or(|key| self.verdict(signer, key, chain_id).is_ok())
+        };
+        self.signers.iter().all(is_good)
     }
 
     fn verdict(&self, signer: &Signer, key: &[u8; 33], chain_id: &str) -> Result<(), &'static str> {

@@ -6,6 +6,7 @@ mod checker;
 mod decode;
 mod execute;
 mod failure;
+mod finalize;
 mod gas;
 mod genesis;
 mod keys;
@@ -19,6 +20,7 @@ mod unknown_fields;
 mod upgrade;
 
 pub use checker::Checker;
+pub use finalize::Finalized;
 pub use genesis::AppState;
 pub use queries::Queries;
 pub use room::Room;
@@ -30,11 +32,10 @@ use tendermint::{
 pub use upgrade::{Migration, Release};
 use x_consent::{Block, Keeper, Timestamp};
 
-use self::{authenticate::Mode, execute::Context};
 use crate::{
     Error,
     db::{Batch, SharedDb},
-    parallel::{beside, map_ahead},
+    parallel::beside,
     state::{Commit, Overlay, Staged, Writer, Writes},
 };
 
@@ -45,17 +46,8 @@ pub struct App {
     screen: Screen,
     /// Goes to disk with the first block, so that a crash before it leaves an empty database.
     genesis: Writes,
-    finalized: Option<Staged>,
-}
-
-/// What a block did.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Finalized {
-    /// ABCI's answer.
-    pub response: response::FinalizeBlock,
-    /// The application version that this block started, which the next header must carry.
-    pub new_version: Option<u64>,
+    /// With its transactions, which are freed on another core while the commit waits for the disk.
+    finalized: Option<(Staged, finalize::Decoded)>,
 }
 
 impl App {
@@ -100,10 +92,13 @@ impl App {
     /// framing as CometBFT does.
     pub fn prepare_proposal(&self, request: request::PrepareProposal) -> response::PrepareProposal {
         let (keeper, last) = (Keeper::new(self.state.latest()), self.state.last());
+        let mut known = std::collections::BTreeMap::new();
         // A subject's own always counts, since their enrollment may be in this very block.
         let is_entitled = |message: &x_consent::Msg| {
             let ask = |last: Commit| keeper.may_withdraw(last.block()?, message).ok();
-            message.withdraws() == Some(message.signer()) || last.and_then(ask).unwrap_or(true)
+            let parties = (message.signer(), message.withdraws(), message.subject());
+            parties.1 == Some(parties.0)
+                || *known.entry(parties).or_insert_with(|| last.and_then(ask).unwrap_or(true))
         };
         let mut room = request.max_tx_bytes;
         let fits = |tx: &bytes::Bytes| {
@@ -115,59 +110,18 @@ impl App {
         response::PrepareProposal { txs: ordered.into_iter().take_while(fits).collect() }
     }
 
-    /// Sweeps the expiry queue, then executes each transaction. An error must stop the node.
-    pub fn finalize_block(&mut self, request: &request::FinalizeBlock) -> Result<Finalized, Error> {
-        let (mut finalized, app_hash) = self.finalize_and(request, |finalized| finalized)?;
-        finalized.response.app_hash = app_hash;
-        Ok(finalized)
-    }
-
-    /// As [`Self::finalize_block`], but `record` gets the results while their app hash is worked out.
-    pub(crate) fn finalize_and<T: Send>(
-        &mut self,
-        request: &request::FinalizeBlock,
-        record: impl FnOnce(Finalized) -> T + Send,
-    ) -> Result<(T, AppHash), Error> {
-        let block = Block::new(request.height.value(), timestamp(request.time)?);
-        let follows =
-            |last: Commit| block.height == last.height + 1 && Some(block.time) > last.time;
-        if !self.state.last().is_none_or(follows) {
-            return Err(Error::Protocol(format!("{block:?} does not follow the last commit")));
-        }
-        self.finalized = None;
-        let mut store = Overlay::new(self.state.latest());
-        store.absorb(self.genesis.clone());
-        let new_version = self.release.upgrade(&mut store, block)?;
-        let context = Context::new(&store, block)?;
-
-        let screen = |tx: &bytes::Bytes| self.screen.decode(tx.clone()).verified(&context.chain_id);
-        let events = Keeper::new(&mut store).begin_block(block)?;
-        let tx_results = map_ahead(&request.txs, screen, |txs| {
-            txs.map(|tx| context.run(&mut store, tx, Mode::Execute)).collect::<Result<_, _>>()
-        })?;
-        let response = response::FinalizeBlock {
-            events: events.into_iter().map(execute::to_abci).collect(),
-            tx_results,
-            validator_updates: Vec::new(),
-            consensus_param_updates: None,
-            app_hash: AppHash::default(),
-        };
-
-        let (base, writes) = store.into_parts();
-        let (staged, recorded) = beside(
-            writes.len(),
-            || self.state.stage(block, base, writes),
-            || record(Finalized { response, new_version }),
-        );
-        Ok((recorded, app_hash(self.finalized.insert(staged?).commit)?))
-    }
-
     /// Makes the finalized block durable, in one synced batch with the driver's own writes.
     ///
     /// The state of heights below `keep_from` is pruned, a bounded amount at each commit.
     pub fn commit(&mut self, driver_writes: Batch, keep_from: u64) -> Result<(), Error> {
         let early = || Error::Protocol("Commit came before FinalizeBlock".into());
-        self.state.commit(self.finalized.take().ok_or_else(early)?, driver_writes, keep_from)?;
+        let (staged, txs) = self.finalized.take().ok_or_else(early)?;
+        beside(
+            txs.len(),
+            || self.state.commit(staged, driver_writes, keep_from),
+            move || drop(txs),
+        )
+        .0?;
         self.genesis.clear();
         Ok(())
     }

@@ -11,11 +11,11 @@ use super::Screened;
 struct Candidate {
     signers: Vec<Address>,
     withdraws: Vec<Address>,
-    shares: Vec<Address>,
+    shares: BTreeSet<Address>,
 }
 
 impl Candidate {
-    fn of(screened: &Screened, is_entitled: &impl Fn(&Msg) -> bool) -> Self {
+    fn of(screened: &Screened, is_entitled: &mut impl FnMut(&Msg) -> bool) -> Self {
         let Ok(tx) = &screened.tx else { return Self::default() };
         let messages = || tx.messages.iter().map(|(_, message)| message);
         Self {
@@ -35,9 +35,9 @@ impl Candidate {
 /// nothing by adding a withdrawal of its own, and one that its signer has no right to counts for nothing.
 pub(super) fn withdrawals_first(
     txs: &[Screened],
-    is_entitled: impl Fn(&Msg) -> bool,
+    mut is_entitled: impl FnMut(&Msg) -> bool,
 ) -> Vec<Bytes> {
-    let all: Vec<_> = txs.iter().map(|tx| Candidate::of(tx, &is_entitled)).collect();
+    let all: Vec<_> = txs.iter().map(|tx| Candidate::of(tx, &mut is_entitled)).collect();
     let urgent = urgent(&all);
     let mut turns = BTreeMap::<Address, VecDeque<usize>>::new();
     let mut unplaced = BTreeMap::<Address, BTreeSet<usize>>::new();
@@ -59,17 +59,37 @@ pub(super) fn withdrawals_first(
     let mut ready: BTreeSet<_> =
         urgent.iter().copied().filter(|index| is_next(&turns, *index)).map(rank).collect();
 
+    // One that must yield waits for the withdrawal in its way, and is not looked at again till then.
+    let (mut parked, mut waiting_for) = (BTreeSet::new(), BTreeMap::<usize, Vec<_>>::new());
     let mut order = Vec::with_capacity(txs.len());
-    while let Some(&first) = ready.first() {
-        let must_yield = |(_, index): &(bool, usize)| {
-            let withdrawals = all[*index].shares.iter().filter_map(|party| unplaced.get(party));
-            withdrawals
-                .flatten()
-                .any(|other| !all[*other].signers.iter().any(|s| all[*index].signers.contains(s)))
+    loop {
+        let index = match ready.pop_first() {
+            Some(next @ (_, index)) => {
+                let is_anothers = |other: &&usize| {
+                    !all[**other].signers.iter().any(|s| all[index].signers.contains(s))
+                };
+                let withdrawals = all[index].shares.iter().filter_map(|party| unplaced.get(party));
+                match withdrawals
+                    .filter_map(|of_party| of_party.iter().rev().find(is_anothers))
+                    .max()
+                {
+                    Some(withdrawal) => {
+                        parked.insert(next);
+                        waiting_for.entry(*withdrawal).or_default().push(next);
+                        continue;
+                    }
+                    None => index,
+                }
+            }
+            // If all must yield, they wait on each other in a ring, and the oldest goes.
+            None => match parked.pop_first() {
+                Some((_, index)) => index,
+                None => break,
+            },
         };
-        // If all must yield, they wait on each other in a ring, and the oldest goes.
-        let (_, index) = ready.iter().copied().find(|next| !must_yield(next)).unwrap_or(first);
-        ready.remove(&rank(index));
+        ready.extend(
+            waiting_for.remove(&index).into_iter().flatten().filter(|next| parked.remove(next)),
+        );
         order.push(index);
         all[index]
             .withdraws

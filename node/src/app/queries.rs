@@ -118,6 +118,7 @@ impl Queries {
             pb::QueryCheckRequest::PATH,
             pb::QueryReleaseRequest::PATH,
             pb::QueryReceiptRequest::PATH,
+            pb::QueryReceiptsRequest::PATH,
             pb::QueryCheckManyRequest::PATH,
         ];
         verdicts.contains(&path)

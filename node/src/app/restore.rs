@@ -6,10 +6,15 @@ use super::{App, keys};
 use crate::Error;
 
 impl App {
-    /// Forgets any genesis, and any restore that did not finish.
-    pub(crate) fn begin_restore(&mut self) -> Result<(), Error> {
+    /// Forgets any genesis and any earlier restore, which CometBFT may have stopped before it took
+    /// up. It returns false, and does nothing, once a block has been executed.
+    pub(crate) fn begin_restore(&mut self) -> Result<bool, Error> {
+        if self.state.has_executed() {
+            return Ok(false);
+        }
         (self.genesis, self.finalized) = Default::default();
-        Ok(self.state.clear_unfinished()?)
+        self.state.clear_unfinished()?;
+        Ok(true)
     }
 
     /// Adds entries whose keys are new, and returns the app hash of all so far.

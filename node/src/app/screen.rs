@@ -31,10 +31,10 @@ impl Screened {
         Self { tx: Tx::decode(&bytes).map(Arc::new), bytes }
     }
 
-    /// Checks ahead each signature that comes with its key. Authentication reads the verdicts.
-    pub(crate) fn verified(self, chain_id: &str) -> Self {
-        self.tx.iter().for_each(|tx| tx.verify_ahead(chain_id));
-        self
+    /// Checks each signature that comes with its key, and returns whether none is bad.
+    /// Authentication reads the verdicts.
+    pub(crate) fn verify(&self, chain_id: &str) -> bool {
+        self.tx.iter().all(|tx| tx.verify_ahead(chain_id))
     }
 }
 

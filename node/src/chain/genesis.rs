@@ -44,6 +44,8 @@ pub struct GenesisFile {
     pub app_version: u64,
     /// A network's validators. With none, the file names the devnet's.
     pub(crate) validators: Vec<GenesisValidator>,
+    /// A network's, as its file gave them. A devnet always has CometBFT's defaults.
+    pub(crate) consensus_params: Option<Value>,
     /// The application's state.
     pub app_state: AppState,
 }
@@ -71,7 +73,6 @@ struct Document<State> {
     genesis_time: Timestamp,
     chain_id: String,
     initial_height: Option<Value>,
-    /// Written for CometBFT. Only the application's version is read back.
     consensus_params: Option<Value>,
     validators: Option<Vec<GenesisValidator>>,
     app_hash: Option<String>,
@@ -81,9 +82,17 @@ struct Document<State> {
 impl GenesisFile {
     /// A chain that has the standard scopes and no one in it.
     pub fn new(chain_id: &str, genesis_time: Timestamp) -> Self {
-        let (validators, app_state) = Default::default();
+        let (validators, consensus_params, app_state) = Default::default();
         let chain_id = chain_id.into();
-        Self { genesis_time, chain_id, initial_height: 1, app_version: 1, validators, app_state }
+        Self {
+            genesis_time,
+            chain_id,
+            initial_height: 1,
+            app_version: 1,
+            validators,
+            consensus_params,
+            app_state,
+        }
     }
 
     /// A new devnet, with its `authority` and `custodian`, and `bank` and `clinic` as providers.
@@ -131,7 +140,16 @@ impl GenesisFile {
             ))
         })?;
         let validators = document.validators.unwrap_or_default();
-        Ok(Self { genesis_time, chain_id, initial_height, app_version, validators, app_state })
+        let consensus_params = document.consensus_params.filter(Value::is_object);
+        Ok(Self {
+            genesis_time,
+            chain_id,
+            initial_height,
+            app_version,
+            validators,
+            consensus_params,
+            app_state,
+        })
     }
 
     /// Whether a chain can start from this.
@@ -146,7 +164,11 @@ impl GenesisFile {
 
     /// The file's text.
     pub fn to_json(&self) -> Result<String, Error> {
-        let document = self.document(self.validators.clone())?;
+        let mut document = self.document(self.validators.clone())?;
+        if let Some(mut params) = self.consensus_params.clone() {
+            params["version"] = json!({ "app": self.app_version.to_string() });
+            document.consensus_params = Some(params);
+        }
         serde_json::to_string_pretty(&document).map_err(|error| Error::Genesis(error.to_string()))
     }
 

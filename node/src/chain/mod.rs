@@ -21,7 +21,7 @@ use tendermint::{
     Time,
     abci::{request, types::CommitInfo},
 };
-use x_consent::{Period, Timestamp};
+use x_consent::{Block, Period, Timestamp};
 
 use self::block::Parent;
 use crate::{
@@ -82,6 +82,11 @@ impl Chain {
         }))
     }
 
+    /// The height and time of the newest block.
+    pub fn last_block(&self) -> Block {
+        Block::new(self.tip.height(), self.tip.time())
+    }
+
     pub(crate) fn app(&self) -> &App {
         &self.app
     }
@@ -139,7 +144,7 @@ impl Chain {
     ) -> Result<FullBlock, Error> {
         let signed = self.validator.sign_block(&self.origin.chain_id, parent, time, &txs)?;
         let request = request::FinalizeBlock {
-            txs: txs.clone(),
+            txs,
             decided_last_commit: CommitInfo { round: Default::default(), votes: Vec::new() },
             misbehavior: Vec::new(),
             hash: signed.hash().to_vec().try_into()?,
@@ -148,11 +153,12 @@ impl Chain {
             next_validators_hash: self.validator.set_hash(),
             proposer_address: self.validator.info.address,
         };
-        let (mut block, app_hash) = self.app.finalize_and(&request, |outcome| {
-            let block = signed.with_outcome(txs, outcome);
-            store::write_contents(&block, &mut batch);
-            block
+        let ((mut block, contents), app_hash) = self.app.finalize_and(&request, |outcome| {
+            let block = signed.clone().with_outcome(request.txs.clone(), outcome);
+            let contents = store::contents(&block);
+            (block, contents)
         })?;
+        batch.append(contents);
         block.record.app_hash = app_hash.into();
         store::write_record(&block.record, &mut batch);
         self.app.commit(batch, lowest_kept(block.record.height(), self.keep_recent))?;

@@ -14,12 +14,13 @@ pub(crate) struct BlockStore {
 }
 
 /// The transactions, their results and the index, none of which needs the app hash.
-pub(super) fn write_contents(block: &FullBlock, batch: &mut Batch) {
-    let height = block.record.height();
+pub(super) fn contents(block: &FullBlock) -> Batch {
+    let (height, mut batch) = (block.record.height(), Batch::default());
     for tx in &block.txs {
         batch.put_message(Table::Txs, &Position { height, index: tx.index }.to_bytes(), tx);
     }
-    index::write(block, batch);
+    index::write(block, &mut batch);
+    batch
 }
 
 pub(super) fn write_record(record: &BlockRecord, batch: &mut Batch) {
@@ -44,6 +45,22 @@ impl BlockStore {
     pub(crate) fn tx(&self, position: Position) -> Result<TxResult, StoreError> {
         let key = position.to_bytes();
         decode(&key, self.db.get(Table::Txs, &key)?)
+    }
+
+    /// A block whose transactions come without their results, which are most of the decoding.
+    pub(crate) fn bare_block(&self, height: u64) -> Result<FullBlock, StoreError> {
+        #[derive(Message)]
+        struct Bare {
+            #[prost(bytes = "bytes", tag = 3)]
+            tx: bytes::Bytes,
+        }
+        let record = self.record(height)?;
+        let txs = (0..record.tx_count).map(|index| {
+            let key = Position { height, index }.to_bytes();
+            let Bare { tx } = decode(&key, self.db.get(Table::Txs, &key)?)?;
+            Ok(TxResult { height: record.header.height, index, tx, result: None })
+        });
+        Ok(FullBlock { txs: txs.collect::<Result<_, StoreError>>()?, record })
     }
 
     pub(crate) fn block(&self, height: u64) -> Result<FullBlock, StoreError> {

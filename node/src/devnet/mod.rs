@@ -144,7 +144,8 @@ impl Devnet {
 
     pub(crate) fn submit(&self, tx: Bytes) -> Result<Admission, MempoolError> {
         // Before the lock, so that signatures are checked on every core.
-        let tx = self.screen.decode(tx).verified(self.chain_id());
+        let tx = self.screen.decode(tx);
+        tx.verify(self.chain_id());
         let mut mempool = self.mempool.lock();
         let was_idle = mempool.is_empty();
         let admission = mempool.admit(tx)?;

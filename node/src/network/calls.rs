@@ -111,9 +111,9 @@ impl Node {
         let Ok(query) = request::Query::try_from(query) else {
             return Ok(Queries::negative_height());
         };
+        // At any height: a client that names one may have just been told that it is the newest.
         if let Some(last) = self.queries.last_block()?
             && Queries::is_verdict(&query.path)
-            && [0, last.height].contains(&query.height.value())
             && is_stale(last.time)
         {
             let why = format!(

@@ -115,7 +115,7 @@ impl StateSync {
         let (servers, height, hash) =
             (json!(servers.join(",")), self.height, hex::encode_upper(&self.hash));
         format!(
-            "\n[statesync]\nenable = true\nrpc_servers = {servers}\ntrust_height = {height}\ntrust_hash = \"{hash}\"\ndiscovery_time = \"5s\"\n"
+            "\n[statesync]\nenable = true\nrpc_servers = {servers}\ntrust_height = {height}\ntrust_hash = \"{hash}\"\n# The validators never change, so an old header is as good as a new one.\ntrust_period = \"876000h\"\ndiscovery_time = \"5s\"\n"
         )
     }
 }
@@ -127,6 +127,12 @@ struct File {
     rpc: Rpc,
     mempool: Mempool,
     consensus: Consensus,
+    storage: Storage,
+}
+
+#[derive(Default, Deserialize)]
+struct Storage {
+    discard_abci_responses: Option<bool>,
 }
 
 #[derive(Default, Deserialize)]
@@ -158,6 +164,11 @@ pub(super) fn read(text: &str) -> Result<Addresses, Error> {
     if consensus.create_empty_blocks == Some(false) || waits {
         return Err(refuse(
             "create_empty_blocks must be true and its interval 0s, or block time goes stale and an expired consent would still pass",
+        ));
+    }
+    if file.storage.discard_abci_responses == Some(true) {
+        return Err(refuse(
+            "discard_abci_responses must be false, or a block's events cannot be read again",
         ));
     }
     if mempool.recheck == Some(false) {

@@ -49,6 +49,16 @@ impl NetworkHome {
         self.config_file().exists() || self.genesis_file().exists()
     }
 
+    /// Whether it has a validator's key, as no devnet's home does.
+    pub fn has_keys(&self) -> bool {
+        self.0.join(VALIDATOR_KEY).exists()
+    }
+
+    /// Whether CometBFT has run here.
+    pub fn has_started(&self) -> bool {
+        self.0.join("data/state.db").exists()
+    }
+
     /// Where CometBFT reads the genesis.
     pub fn genesis_file(&self) -> PathBuf {
         self.0.join("config/genesis.json")
@@ -62,7 +72,7 @@ impl NetworkHome {
     /// Makes the keys that are missing. One that exists is never replaced.
     pub fn identity(&self, moniker: &str) -> Result<Identity, Error> {
         // Only with a new key: one that has lost its record of votes could sign twice.
-        if !self.0.join(VALIDATOR_KEY).exists() {
+        if !self.has_keys() {
             let state = json!({ "height": "0", "round": 0, "step": 0 });
             write(&self.0.join(VALIDATOR_STATE), &format!("{state:#}\n"))?;
         }
@@ -120,9 +130,10 @@ impl GenesisFile {
         Ok(())
     }
 
-    /// Takes the validators of another genesis file, for the export of a network.
+    /// Takes the validators and consensus parameters of another genesis file, for the export of a network.
     pub fn keep_validators_of(&mut self, file: &Path) -> Result<(), Error> {
-        self.validators = Self::read(file)?.validators;
+        Self { validators: self.validators, consensus_params: self.consensus_params, .. } =
+            Self::read(file)?;
         Ok(())
     }
 

@@ -42,6 +42,17 @@ impl Row {
 #[derive(Default)]
 pub(super) struct Floors(Mutex<BTreeMap<u8, Vec<u8>>>);
 
+/// Rows of the newest state that another thread has read ahead.
+pub(crate) struct Fetched(Mutex<Vec<(Vec<u8>, Option<Row>)>>);
+
+impl Fetched {
+    /// What cannot be read is left out, to fail again if it is needed.
+    pub(crate) fn of(db: &dyn Db, keys: impl Iterator<Item = Vec<u8>>) -> Self {
+        let fetch = |key: Vec<u8>| Row::load(db, &key).ok().map(|row| (key, row));
+        Self(Mutex::new(keys.filter_map(fetch).collect()))
+    }
+}
+
 /// It moves at each commit, so it is borrowed from the one writer.
 pub(crate) struct Latest<'a> {
     db: &'a dyn Db,
@@ -53,6 +64,10 @@ pub(crate) struct Latest<'a> {
 impl<'a> Latest<'a> {
     pub(super) fn new(db: &'a dyn Db, floors: &'a Floors) -> Self {
         Self { db, floors, seen: RefCell::default() }
+    }
+
+    pub(crate) fn adopt(&self, fetched: &Fetched) {
+        self.seen.borrow_mut().extend(std::mem::take(&mut *fetched.0.lock()));
     }
 
     /// The writes that change something, in order of key.

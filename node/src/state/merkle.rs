@@ -1,5 +1,7 @@
 //! The Jellyfish Merkle tree over every key that is not derived. Values stay outside it.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use borsh::{BorshDeserialize, BorshSerialize};
 use jmt::{
     KeyHash, Sha256Jmt, Version,
@@ -86,7 +88,10 @@ impl TreeUpdate {
 /// An encoded ICS-23 proof that `key` has its value, or has none, under the commit's app hash.
 pub(crate) fn prove(db: &dyn Db, commit: Commit, key: &[u8]) -> Result<Vec<u8>, StoreError> {
     let reader = Proving { db, height: commit.height };
-    let proof = Sha256Jmt::new(&reader).get_with_ics23_proof(key.to_vec(), commit.root.version);
+    let prove = || Sha256Jmt::new(&reader).get_with_ics23_proof(key.to_vec(), commit.root.version);
+    // jmt panics if a sibling is missing, as it is when pruning overtakes the proof.
+    let proof = catch_unwind(AssertUnwindSafe(prove))
+        .unwrap_or_else(|_| Err(anyhow::anyhow!("a node is missing")));
     Ok(proof.map_err(backend)?.1.encode_to_vec())
 }
 

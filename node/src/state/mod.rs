@@ -14,7 +14,7 @@ mod tests;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 pub(crate) use history::AtHeight;
-pub(crate) use latest::Latest;
+pub(crate) use latest::{Fetched, Latest};
 pub(crate) use merkle::prove;
 pub(crate) use overlay::{Overlay, Writes};
 use x_consent::{Block, Entry, StoreError, Timestamp};
@@ -105,6 +105,10 @@ impl Writer {
         self.last
     }
 
+    pub(crate) fn has_executed(&self) -> bool {
+        self.last.is_some_and(|last| last.time.is_some())
+    }
+
     /// The state that the next block starts from.
     pub(crate) fn latest(&self) -> Latest<'_> {
         Latest::new(&*self.db, &self.floors)
@@ -119,10 +123,8 @@ impl Writer {
     ) -> Result<Staged, StoreError> {
         let changes = base.into_changes(writes)?;
         let parent = self.last.map(|last| last.root);
-        let update = || merkle::update(&*self.db, &self.top, parent, &changes);
-        let (tree, mut batch) =
-            beside(changes.len(), update, || Self::rows(block.height, &changes));
-        let tree = tree?;
+        let tree = merkle::update(&*self.db, &self.top, parent, &changes)?;
+        let mut batch = Self::rows(block.height, &changes);
         batch.append(tree.batch);
         Stale::new(tree.replaced, changes).save(block.height, &mut batch)?;
         let commit = Commit { height: block.height, time: Some(block.time), root: tree.root };
@@ -156,13 +158,14 @@ impl Writer {
         Ok(())
     }
 
-    /// Removes what an unfinished restore has left. A node that has a commit is not touched.
+    /// Removes what a restore has left. A node that has executed a block is not touched.
     pub(crate) fn clear_unfinished(&mut self) -> Result<(), StoreError> {
         const CHUNK: usize = 10_000;
-        if self.last.is_some() {
+        if self.has_executed() {
             return Ok(());
         }
-        for table in [Table::Nodes, Table::Preimages, Table::Latest] {
+        self.last = None;
+        for table in [Table::Commits, Table::Nodes, Table::Preimages, Table::Latest] {
             let mut keys = self.db.scan(table, Vec::new(), END.into(), Order::Ascending).peekable();
             while keys.peek().is_some() {
                 let mut batch = Batch::default();

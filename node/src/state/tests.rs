@@ -44,6 +44,28 @@ fn sizes(db: &dyn Db) -> [usize; 5] {
         .map(|table| db.range(table, &[], END, Order::Ascending, usize::MAX).unwrap().len())
 }
 
+#[test]
+fn a_proof_that_finds_any_node_gone_is_an_error_or_still_true() {
+    let db: SharedDb = Arc::new(MemoryDb::default());
+    let writes = (0..40).map(|byte| (vec![byte], Some(vec![1]))).collect();
+    let commit = commit(&mut Writer::open(db.clone()).unwrap(), 1, writes, 2);
+    let mut errors = 0;
+    for (key, node) in db.range(Table::Nodes, &[], END, Order::Ascending, usize::MAX).unwrap() {
+        let (mut gone, mut back) = <(Batch, Batch)>::default();
+        gone.delete(Table::Nodes, &key);
+        back.put(Table::Nodes, key, node);
+        db.write(gone).unwrap();
+        for byte in 0..40 {
+            match prove(&*db, commit, &[byte]) {
+                Ok(proof) => verify_proof(&proof, &commit.app_hash(), &[byte], Some(&[1])).unwrap(),
+                Err(_) => errors += 1,
+            }
+        }
+        db.write(back).unwrap();
+    }
+    assert!(errors > 80);
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::with_cases(96) })]
 

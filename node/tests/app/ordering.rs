@@ -70,6 +70,13 @@ fn a_withdrawal_that_its_signer_has_no_right_to_makes_no_ring() {
 }
 
 #[test]
+fn those_who_wait_behind_a_ring_go_once_each_in_order() {
+    let crowd = ["subject-1", "subject-2", "subject-3"].map(|name| (name, vec!["alice", "-"]));
+    let ring = [("alice", vec!["bob", "-"]), ("bob", vec!["alice", "-"])];
+    assert_eq!(propose(&[&crowd[..], &ring, &[("carol", vec!["-"])]].concat()), [5, 0, 1, 2, 3, 4]);
+}
+
+#[test]
 fn a_provider_gains_nothing_by_withdrawing_too() {
     assert_eq!(propose(&[("bank", vec!["alice", "-"]), ("alice", vec!["-"])]), [1, 0]);
     // Alice's revocation waits behind a share of her own, and still precedes the bank's.

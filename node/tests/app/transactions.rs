@@ -397,3 +397,25 @@ fn app_hashes_and_gas() {
     lines.extend(own.map(|(key, value)| format!("{} = {}", hex::encode(key), hex::encode(value))));
     insta::assert_snapshot!(lines.join("\n"));
 }
+
+#[test]
+fn a_forged_signature_in_a_large_block_counts_for_nothing() {
+    let (bank, subjects) = (account("bank"), (0..40).map(numbered).collect::<Vec<_>>());
+    let join = |key: &Key| {
+        let tx = Tx::new(&enroll(key)).and(&grant(key, "veid.basic"));
+        tx.and(&admit(key, "veid.basic", &bank)).sign(key, CHAIN_ID, 0)
+    };
+    let mut txs: Vec<_> = subjects.iter().map(join).collect();
+    *txs[7].last_mut().unwrap() ^= 1;
+    txs.push(Tx::new(&share(&bank, &subjects[7], "veid.basic")).sign(&bank, CHAIN_ID, 0));
+
+    let (mut forged, mut honest) = (Driver::new(), Driver::new());
+    let outcome = forged.block(&txs);
+    let failed = outcome.tx_results.iter().enumerate().filter(|(_, result)| result.code.is_err());
+    assert_eq!(
+        failed.map(|(at, result)| (at, result.code.value())).collect::<Vec<_>>(),
+        [(7, 4), (40, 2)]
+    );
+    txs.remove(7);
+    assert_eq!(outcome.app_hash, honest.block(&txs).app_hash);
+}

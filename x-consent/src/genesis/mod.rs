@@ -80,6 +80,11 @@ impl Default for Genesis {
 }
 
 impl Genesis {
+    /// Drops the planned upgrade, if there is one.
+    pub fn cancel_upgrade(&mut self) {
+        self.upgrade = None;
+    }
+
     /// Registers a provider as of `at`, under the agreement in the parameters.
     pub fn add_provider(
         &mut self,

@@ -4,6 +4,16 @@ use super::{Action, Change, Msg, Order, SettingsUpdate};
 use crate::Address;
 
 impl Msg {
+    /// Whose wallet the message is most likely to read. A host may fetch it ahead.
+    pub fn subject(&self) -> Address {
+        match &self.action {
+            Action::Share(share) => share.user,
+            Action::RequestAccess(ask) => ask.user,
+            Action::OnBehalf { user, .. } | Action::Expire { user, .. } => *user,
+            _ => self.signer,
+        }
+    }
+
     /// If the message takes access away: the subject whose data, or the provider whose
     /// standing, it concerns.
     pub fn withdraws(&self) -> Option<Address> {

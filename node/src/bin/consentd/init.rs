@@ -33,7 +33,7 @@ pub(crate) struct Init {
 
 #[derive(Debug, clap::Args)]
 struct GenesisArgs {
-    /// Start from a network's genesis, or from an export. The other flags here change it
+    /// Start from a network's genesis or an export, which the other flags here change [default: the home's own]
     #[arg(long, value_name = "FILE")]
     genesis: Option<PathBuf>,
     /// The chain's id [default: consent-1]
@@ -91,16 +91,26 @@ impl Init {
                 dir.display()
             )));
         }
-        let mut genesis = self.genesis.build()?;
-        let home = Home::create(&dir)?;
-        if home.has_chain() {
+        let own = Some(network.genesis_file()).filter(|file| file.exists());
+        let base = self.genesis.genesis.as_ref().or(own.as_ref());
+        let mut genesis = self.genesis.build(base)?;
+        let has_chain = Home::create(&dir)?.has_chain();
+        let is_devnet = has_chain && !network.has_keys();
+        // CometBFT keeps the genesis that it first read, whatever the file says later.
+        let started = own.as_ref().filter(|_| network.has_started());
+        if is_devnet
+            || started
+                .map(|file| GenesisFile::read(file))
+                .transpose()?
+                .is_some_and(|old| old != genesis)
+        {
             return Err(Error::Conflict(format!(
                 "{} holds a chain, whose genesis cannot change; choose another --home",
                 dir.display()
             )));
         }
         let Identity { node_id, validator_file, .. } = network.identity(&self.node.moniker)?;
-        if self.genesis.genesis.is_none() && self.genesis.validator.is_empty() {
+        if base.is_none() && self.genesis.validator.is_empty() {
             genesis.set_validators(std::slice::from_ref(&validator_file))?;
         }
         genesis.validate_for_network()?;
@@ -110,7 +120,9 @@ impl Init {
         {
             settings.state_sync = Some(state_sync(file, self.node.sync_from).await?);
         }
-        network.write_genesis(&genesis)?;
+        if started.is_none() {
+            network.write_genesis(&genesis)?;
+        }
         network.write_settings(&settings)?;
 
         let (peer, file) = (format!("{node_id}@{}", settings.p2p), network.genesis_file());
@@ -129,12 +141,16 @@ impl Init {
 }
 
 impl GenesisArgs {
-    fn build(&self) -> Result<GenesisFile, Error> {
-        let mut genesis = match &self.genesis {
+    fn build(&self, base: Option<&PathBuf>) -> Result<GenesisFile, Error> {
+        let mut genesis = match base {
             Some(file) => GenesisFile::read(file)?,
             None => GenesisFile::new(DEFAULT_CHAIN_ID, consent_node::system_time()),
         };
-        genesis.chain_id = self.chain_id.clone().unwrap_or(genesis.chain_id);
+        if let Some(chain_id) = self.chain_id.clone().filter(|id| *id != genesis.chain_id) {
+            // The plan was the old chain's, and may be why that one stopped.
+            genesis.app_state.consent.cancel_upgrade();
+            genesis.chain_id = chain_id;
+        }
         genesis.genesis_time = self.genesis_time.unwrap_or(genesis.genesis_time);
         let module = &mut genesis.app_state.consent;
         module.roles.authority = self.authority.or(module.roles.authority);
@@ -163,7 +179,9 @@ async fn state_sync(genesis: &std::path::Path, servers: Vec<String>) -> Result<S
     let failed = |error: consent_client::Error| Error::Conflict(format!("--sync-from: {error}"));
     let trust = Trust::read(genesis).map_err(|error| Error::Genesis(error.to_string()))?;
     let client = Client::new(servers.first().map_or("", String::as_str)).map_err(failed)?;
-    let attested = client.attested(&trust, None).await.map_err(failed)?;
+    // Below the newest snapshot, since CometBFT goes forward in one step and back a header at a time.
+    let (first, last) = client.heights().await.map_err(failed)?.into_inner();
+    let attested = client.attested(&trust, Some(first.midpoint(last))).await.map_err(failed)?;
     Ok(StateSync { servers, height: attested.height + 1, hash: attested.header_hash })
 }
 

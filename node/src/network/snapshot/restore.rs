@@ -34,14 +34,14 @@ impl Node {
             && snapshot.metadata.len() == snapshot.chunks as usize * HASH_BYTES
             && *snapshot.hash == *Digest::of(&snapshot.metadata).as_bytes();
         *restore = None;
-        let result = if app.height().is_some() {
-            Offered::Abort
-        } else if snapshot.format != FORMAT {
+        let result = if snapshot.format != FORMAT {
             Offered::RejectFormat
         } else if !is_whole {
             Offered::Reject
+        } else if !app.begin_restore()? {
+            Offered::Abort
         } else {
-            app.begin_restore()?;
+            self.checker.lock().reset()?;
             let (height, chunk_hashes) = (snapshot.height, snapshot.metadata);
             *restore =
                 Some(Restore { height, app_hash, chunk_hashes, applied: 0, last_key: Vec::new() });

@@ -26,7 +26,7 @@ impl Reader<'_> {
     pub(super) fn part(&self, part: Part, height: u64) -> Result<Value, RpcError> {
         let blocks = &self.devnet.blocks;
         Ok(match part {
-            Part::Block => render::block_with_id(&blocks.block(height)?),
+            Part::Block => render::block_with_id(&blocks.bare_block(height)?),
             Part::Results => json!(render::BlockResults::of(&blocks.block(height)?)),
             Part::Header => json!({ "header": render::header(&blocks.record(height)?.header) }),
             Part::Commit => {

@@ -62,7 +62,7 @@ impl Reader<'_> {
             self.search(Searched::Blocks, query, page, order(order_by, Order::Descending)?)?;
         let mut bytes = 0;
         let blocks = found.page.iter().map(|position| {
-            let block = self.devnet.blocks.block(position.height)?;
+            let block = self.devnet.blocks.bare_block(position.height)?;
             weigh(&found, &mut bytes, block.record.size as usize)?;
             Ok::<_, RpcError>(render::block_with_id(&block))
         });
@@ -95,7 +95,7 @@ impl Reader<'_> {
         let Some(leaves) = leaves else { return Ok(json) };
 
         if leaves.height != position.height {
-            let block = self.devnet.blocks.block(position.height)?;
+            let block = self.devnet.blocks.bare_block(position.height)?;
             let hashes = block.txs.iter().map(|tx| tx_hash(&tx.tx)).collect();
             *leaves = Leaves {
                 height: position.height,

@@ -1,0 +1,83 @@
+//! `block_results`, read for the module's events alone.
+//!
+//! A backfill spends most of its time here. `tendermint-rpc` tries each attribute in two
+//! encodings, and copies every one, though most are the SDK's own.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Deserializer, Serialize};
+use tendermint::block::Height;
+use tendermint_rpc::{Method, Request, Response, SimpleRequest, request::RequestMessage};
+use x_consent::Event;
+
+use super::{block::Outcome, is_the_modules};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Ask {
+    pub height: Height,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Results {
+    pub height: Height,
+    #[serde(default, deserialize_with = "module_events")]
+    pub finalize_block_events: Vec<Event>,
+    pub txs_results: Option<Vec<TxResult>>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct TxResult {
+    code: u32,
+    codespace: String,
+    log: String,
+    #[serde(deserialize_with = "module_events")]
+    events: Vec<Event>,
+}
+
+impl RequestMessage for Ask {
+    fn method(&self) -> Method {
+        Method::BlockResults
+    }
+}
+
+impl Request for Ask {
+    type Response = Results;
+}
+
+impl SimpleRequest for Ask {
+    type Output = Results;
+}
+
+impl Response for Results {}
+
+impl From<TxResult> for Outcome {
+    fn from(TxResult { code, codespace, log, events }: TxResult) -> Self {
+        Self { code, codespace, log, events }
+    }
+}
+
+fn module_events<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Event>, D::Error> {
+    #[derive(Deserialize)]
+    struct Raw<'a> {
+        #[serde(borrow)]
+        r#type: Cow<'a, str>,
+        attributes: Option<Vec<Attribute<'a>>>,
+    }
+    #[derive(Deserialize)]
+    struct Attribute<'a> {
+        #[serde(borrow)]
+        key: Cow<'a, str>,
+        #[serde(borrow)]
+        value: Cow<'a, str>,
+    }
+
+    let convert = |raw: Raw| {
+        let mut event = Event::new(raw.r#type);
+        event
+            .attributes
+            .extend(raw.attributes.into_iter().flatten().map(|a| (a.key.into(), a.value.into())));
+        event
+    };
+    let all = Option::<Vec<Raw>>::deserialize(deserializer)?.into_iter().flatten();
+    Ok(all.filter(|raw| is_the_modules(&raw.r#type)).map(convert).collect())
+}
