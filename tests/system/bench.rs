@@ -5,11 +5,16 @@ use consent_tests::{binary, run};
 #[test]
 fn every_part_of_the_benchmark_runs_and_reports_a_ratio() {
     let dir = tempfile::tempdir().unwrap();
-    let report = run(binary("consent-bench").arg("--dir").arg(dir.path()), "--json --shrink 100").ok().json();
+    let report = run(binary("consent-bench").arg("--dir").arg(dir.path()), "--json --shrink 100")
+        .ok()
+        .json();
     let details = report["details"].as_object().unwrap();
     assert_eq!(details.len(), 11, "{report}");
     assert!(details.contains_key("ratio_to_limit"));
     for (name, row) in details {
-        assert!(row["measured"].as_f64() > Some(0.0) && report[name].as_f64() > Some(0.0), "{name}: {row}");
+        assert!(
+            row["measured"].as_f64() > Some(0.0) && report[name].as_f64() > Some(0.0),
+            "{name}: {row}"
+        );
     }
 }
