@@ -8,7 +8,6 @@ mod flags;
 mod output;
 mod prompt;
 mod session;
-mod signals;
 mod sim;
 
 use std::{path::PathBuf, process::ExitCode};

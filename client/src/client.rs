@@ -94,7 +94,7 @@ impl Client {
         Ok(Tip {
             height: header.height.value(),
             time: time_of(&header)?,
-            hash: digest(header.hash()),
+            hash: digest(header.hash())?,
         })
     }
 
@@ -103,7 +103,7 @@ impl Client {
         if !self.heights().await?.contains(&height) {
             return Ok(None);
         }
-        Ok(Some(digest(self.header(height).await?.hash())))
+        digest(self.header(height).await?.hash()).map(Some)
     }
 
     /// The chain's id.
@@ -242,8 +242,8 @@ impl Client {
     }
 }
 
-fn digest(hash: tendermint::Hash) -> Digest {
-    hash.as_bytes().try_into().map(Digest::from_bytes).unwrap_or_default()
+pub(crate) fn digest(hash: tendermint::Hash) -> Result<Digest, Error> {
+    hash.as_bytes().try_into().map(Digest::from_bytes).map_err(Error::bad_answer)
 }
 
 pub(crate) fn to_height(height: u64) -> Result<Height, Error> {

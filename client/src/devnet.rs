@@ -14,6 +14,8 @@ pub const MNEMONIC: &str = "test test test test test test test test test test te
 /// The ready accounts, in order of their index in the Cosmos path.
 pub const ACCOUNTS: [&str; 7] =
     ["alice", "bob", "carol", "bank", "clinic", "authority", "custodian"];
+/// The voting power of a devnet's one validator.
+pub const VOTING_POWER: u32 = 10;
 
 const MINING_TIMEOUT: Duration = Duration::from_secs(600);
 

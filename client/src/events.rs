@@ -16,7 +16,11 @@ use tokio::{task::JoinHandle, time::timeout};
 use x_consent::{Digest, Event, Timestamp};
 
 use self::block::Outcome;
-use crate::{Client, Error, client::to_height, transport::REQUEST_TIMEOUT};
+use crate::{
+    Client, Error,
+    client::{digest, to_height},
+    transport::REQUEST_TIMEOUT,
+};
 
 const BACKFILL_BLOCKS: usize = 16;
 /// A full block's results are tens of megabytes, and a node bounds the replies that it holds.
@@ -110,7 +114,11 @@ impl Client {
         }
         let (own, txs) = (results.finalize_block_events, results.txs_results.unwrap_or_default());
         if txs.is_empty() {
-            return FullBlock::new(&self.header(height).await?, &[], own, Vec::new());
+            let header = self.header(height).await?;
+            // Otherwise the block has transactions, and the missing results are an error below.
+            if header.data_hash.is_none_or(|hash| digest(hash).ok() == Some(Digest::of([]))) {
+                return FullBlock::new(&header, &[], own, Vec::new());
+            }
         }
         let block = self.answer(self.rpc.block(to_height(height)?).await)?.block;
         FullBlock::new(&block.header, &block.data, own, txs.into_iter().map(Into::into).collect())

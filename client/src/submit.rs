@@ -70,7 +70,7 @@ impl Client {
     }
 
     /// Waits up to a minute for the block at `height`.
-    pub async fn await_block(&self, height: u64) -> Result<(), Error> {
+    pub(crate) async fn await_block(&self, height: u64) -> Result<(), Error> {
         for _ in 0..POLLS {
             if *self.heights().await?.end() >= height {
                 return Ok(());

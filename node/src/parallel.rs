@@ -46,7 +46,7 @@ pub(crate) fn beside<A, B: Send>(
 
 /// Runs `own` while other threads take steps `0..steps` in order, each once.
 ///
-/// The steps must only fill caches, as none need be taken. `own` is given a way to take those that are left.
+/// `own` is given a way to help with those that are left. With no other thread, the steps come first.
 pub(crate) fn ahead<R>(
     steps: usize,
     step: impl Fn(usize) + Sync,
@@ -60,7 +60,10 @@ pub(crate) fn ahead<R>(
             step(at);
         }
     };
-    let Some(pool) = pool(steps) else { return own(&take_steps) };
+    let Some(pool) = pool(steps) else {
+        take_steps();
+        return own(&|| ());
+    };
     pool.in_place_scope(|scope| {
         (0..pool.current_num_threads()).for_each(|_| scope.spawn(|_| take_steps()));
         own(&take_steps)

@@ -119,4 +119,6 @@ fn init_keeps_a_genesis_as_it_is_but_for_its_flags_and_a_plan_made_on_another_ch
         "flag_conflict",
         "cannot change",
     );
+    fs::remove_file(network.path("new/config/genesis.json")).unwrap();
+    network.consentd("init --home new --overwrite").fails(1, "flag_conflict", "genesis is lost");
 }

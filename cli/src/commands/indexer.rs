@@ -10,7 +10,6 @@ use crate::{
     failure::Failure,
     output::{self, Report},
     session::Session,
-    signals,
 };
 
 #[derive(Debug, clap::Args)]
@@ -53,7 +52,8 @@ impl Indexer {
         }
         let indexer = consent_indexer::Indexer::open(session.client.clone(), options).await?;
 
-        let interrupted = signals::interruption()?;
+        let interrupted =
+            consent_serve::interruption().map_err(Failure::io("watch for signals"))?;
         let (url, db) = (format!("http://{}", indexer.address()), db.display().to_string());
         output::print_line(&if session.json {
             output::json_line(&json!({ "url": url, "db": db }))

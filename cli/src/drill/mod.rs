@@ -19,7 +19,7 @@ use consent_vault::{Certificate, Remote};
 use serde_json::json;
 
 use self::{cast::Specimen, record::Record, stage::Stage};
-use crate::{commands::Outcome, failure::Failure, session::Session, signals};
+use crate::{commands::Outcome, failure::Failure, session::Session};
 
 const STEPS: [&str; 6] = [
     "Store payloads, prove that they decrypt, and back up the vault",
@@ -63,7 +63,8 @@ impl Args {
                 fs::remove_file(old).map_err(unwritable())?;
             }
         }
-        let interrupted = signals::interruption()?;
+        let interrupted =
+            consent_serve::interruption().map_err(Failure::io("watch for signals"))?;
         // Dropping the drill stops its processes and deletes their files.
         let record = tokio::select! {
             record = async { Ok::<_, Failure>(Drill::prepare(session, self.consentd.clone()).await?.run().await) } => record?,

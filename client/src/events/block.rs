@@ -7,7 +7,10 @@ use tendermint::{abci::types::ExecTxResult, block::Header};
 use x_consent::{Address, Digest, ErrorCode, Event, Timestamp};
 
 use super::{BlockEvents, module_events};
-use crate::{Error, Refusal, client::time_of};
+use crate::{
+    Error, Refusal,
+    client::{digest, time_of},
+};
 
 /// The errors of the gate's nine rules.
 const GATE: [ErrorCode; 9] = [
@@ -112,10 +115,6 @@ impl From<FullBlock> for BlockEvents {
     fn from(FullBlock { height, time, parts, .. }: FullBlock) -> Self {
         Self { height, time, events: parts.into_iter().flat_map(|part| part.events).collect() }
     }
-}
-
-fn digest(hash: tendermint::Hash) -> Result<Digest, Error> {
-    hash.as_bytes().try_into().map(Digest::from_bytes).map_err(Error::bad_answer)
 }
 
 /// Only the message that failed was denied: the rest were undone, or never ran.

@@ -25,7 +25,9 @@ pub(super) struct Results {
     pub txs_results: Option<Vec<TxResult>>,
 }
 
-#[derive(Deserialize)]
+/// Go may leave out what is zero.
+#[derive(Default, Deserialize)]
+#[serde(default)]
 pub(super) struct TxResult {
     code: u32,
     codespace: String,
@@ -67,7 +69,7 @@ fn module_events<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Event
     struct Attribute<'a> {
         #[serde(borrow)]
         key: Cow<'a, str>,
-        #[serde(borrow)]
+        #[serde(borrow, default)]
         value: Cow<'a, str>,
     }
 

@@ -15,9 +15,6 @@ use tendermint_light_client_verifier::{
 pub use self::{error::TrustError, genesis::GenesisError};
 use crate::{Client, Error, devnet};
 
-/// The voting power of a devnet's one validator.
-const DEVNET_POWER: u32 = 10;
-
 /// A chain's id and its validators, which are fixed at genesis.
 ///
 /// ```no_run
@@ -108,7 +105,7 @@ impl Client {
         let (true, Some(key)) = (self.is_devnet().await?, devnet_key()) else {
             return Err(TrustError::Missing { chain_id: chain_id.into() }.into());
         };
-        let validator = validator::Info::new(key, DEVNET_POWER.into());
+        let validator = validator::Info::new(key, devnet::VOTING_POWER.into());
         Ok(Trust {
             chain_id: chain_id.parse().map_err(Error::bad_answer)?,
             validators: validator::Set::without_proposer(vec![validator]),

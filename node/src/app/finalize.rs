@@ -4,7 +4,10 @@
 //! they were all good, while other cores check them. If one is not, all of that is thrown away and
 //! the block is executed again, knowing each verdict. Nothing leaves here before they are all in.
 
-use std::sync::OnceLock;
+use std::sync::{
+    OnceLock,
+    atomic::{AtomicBool, Ordering::Relaxed},
+};
 
 use bytes::Bytes;
 use tendermint::{
@@ -40,6 +43,8 @@ struct Prepared<'a> {
     app: &'a App,
     bytes: &'a [Bytes],
     txs: Decoded,
+    /// Set at the first bad signature, so that forgeries buy little execution.
+    has_forgery: AtomicBool,
 }
 
 pub(super) type Decoded = Vec<OnceLock<(Screened, Fetched)>>;
@@ -73,7 +78,8 @@ impl App {
         // Every transaction is decoded before any is verified, since execution waits for the first.
         let step = |step: usize| match step.checked_sub(count) {
             None => _ = txs.get(step),
-            Some(at) => _ = is_signed(at),
+            Some(at) if !is_signed(at) => txs.has_forgery.store(true, Relaxed),
+            Some(_) => {}
         };
         let presumed = ahead(2 * count, step, |finish_steps| {
             let attempt = self.attempt(block, &txs, Mode::Presume, &record, finish_steps);
@@ -123,8 +129,13 @@ impl App {
             base.adopt(fetched);
             context.run(&mut store, tx, mode)
         };
+        // An attempt that is cut short is thrown away.
+        let goes_on = |_: &usize| mode != Mode::Presume || !txs.has_forgery.load(Relaxed);
         let response = response::FinalizeBlock {
-            tx_results: (0..txs.bytes.len()).map(run).collect::<Result<_, _>>()?,
+            tx_results: (0..txs.bytes.len())
+                .take_while(goes_on)
+                .map(run)
+                .collect::<Result<_, _>>()?,
             events: events.into_iter().map(to_abci).collect(),
             validator_updates: Vec::new(),
             consensus_param_updates: None,
@@ -136,7 +147,12 @@ impl App {
 
 impl<'a> Prepared<'a> {
     fn new(app: &'a App, bytes: &'a [Bytes]) -> Self {
-        Self { app, bytes, txs: bytes.iter().map(|_| OnceLock::new()).collect() }
+        Self {
+            app,
+            bytes,
+            txs: bytes.iter().map(|_| OnceLock::new()).collect(),
+            has_forgery: false.into(),
+        }
     }
 
     fn get(&self, at: usize) -> &(Screened, Fetched) {

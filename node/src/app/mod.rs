@@ -75,7 +75,7 @@ impl App {
             return Err(Error::Protocol("InitChain came after the first block".into()));
         }
         let block = Block::new(request.initial_height.value(), timestamp(request.time)?);
-        let version = request.consensus_params.version.as_ref().map_or(1, |v| v.app.max(1));
+        let version = first_version(request);
         self.release.require(version)?;
         let app_state = AppState::from_json(&request.app_state_bytes)?;
         self.state.clear_unfinished()?;
@@ -125,6 +125,11 @@ impl App {
         self.genesis.clear();
         Ok(())
     }
+}
+
+/// The application version that a genesis asks for. CometBFT writes none as 0.
+pub(crate) fn first_version(genesis: &request::InitChain) -> u64 {
+    genesis.consensus_params.version.as_ref().map_or(1, |version| version.app.max(1))
 }
 
 /// The lowest of the `keep` heights that end at `height`, or 0 to keep them all.

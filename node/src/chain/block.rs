@@ -22,7 +22,6 @@ use crate::{Error, app::Finalized};
 
 const BLOCK_PROTOCOL: u64 = 11;
 const PART_BYTES: usize = 65_536;
-pub(super) const VOTING_POWER: u32 = 10;
 
 /// All that is kept of a block but its transactions.
 #[derive(Clone, PartialEq, Message)]
@@ -138,7 +137,7 @@ impl Validator {
         let public = PublicKey::from_raw_ed25519(key.verification_key().as_bytes());
         let public =
             public.ok_or_else(|| Error::Protocol("the validator's key is invalid".into()))?;
-        Ok(Self { key, info: validator::Info::new(public, VOTING_POWER.into()) })
+        Ok(Self { key, info: validator::Info::new(public, devnet::VOTING_POWER.into()) })
     }
 
     pub(super) fn set_hash(&self) -> Hash {

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use tendermint::{PublicKey, abci::request, account, validator, vote};
 use x_consent::{Digest, StoreError, Timestamp};
 
-use super::{BlockStore, Validator, block::VOTING_POWER, to_time};
+use super::{BlockStore, Validator, to_time};
 use crate::{
     Error,
     app::{AppState, Queries},
@@ -63,7 +63,7 @@ pub(crate) struct GenesisValidator {
 impl GenesisValidator {
     pub(crate) fn new(pub_key: PublicKey, name: &str) -> Self {
         let address = account::Id::from(pub_key).to_string();
-        Self { address, pub_key, power: VOTING_POWER.into(), name: name.into() }
+        Self { address, pub_key, power: devnet::VOTING_POWER.into(), name: name.into() }
     }
 }
 
@@ -126,8 +126,7 @@ impl GenesisFile {
     }
 
     pub(super) fn parse(json: &[u8]) -> Result<Self, Error> {
-        let document: Document<AppState> =
-            serde_json::from_slice(json).map_err(|error| Error::Genesis(error.to_string()))?;
+        let document: Document<AppState> = serde_json::from_slice(json).map_err(invalid)?;
         let Document { genesis_time, chain_id, app_state, .. } = document;
         let version = document.consensus_params.as_ref().and_then(|p| p.pointer("/version/app"));
         let app_version = counted_from_one(version)
@@ -169,7 +168,7 @@ impl GenesisFile {
             params["version"] = json!({ "app": self.app_version.to_string() });
             document.consensus_params = Some(params);
         }
-        serde_json::to_string_pretty(&document).map_err(|error| Error::Genesis(error.to_string()))
+        serde_json::to_string_pretty(&document).map_err(invalid)
     }
 
     fn document(
@@ -191,7 +190,6 @@ impl GenesisFile {
     }
 
     pub(super) fn init_chain(&self, validator: &Validator) -> Result<request::InitChain, Error> {
-        let invalid = |error: serde_json::Error| Error::Genesis(error.to_string());
         let validator::Info { pub_key, power, .. } = validator.info;
         Ok(request::InitChain {
             time: to_time(self.genesis_time)?,
@@ -207,7 +205,6 @@ impl GenesisFile {
     }
 
     pub(super) fn store(&self, batch: &mut Batch) -> Result<Origin, Error> {
-        let invalid = |error: serde_json::Error| Error::Genesis(error.to_string());
         let json = serde_json::to_vec(&self.document(Vec::new())?).map_err(invalid)?;
         for (index, chunk) in (0..).zip(json.chunks(CHUNK_BYTES)) {
             batch.put(Table::Meta, chunk_key(index), chunk);
@@ -260,6 +257,10 @@ fn counted_from_one(number: Option<&Value>) -> Option<u64> {
         Some(other) => other.as_u64(),
     }
     .map(|number| number.max(1))
+}
+
+fn invalid(error: serde_json::Error) -> Error {
+    Error::Genesis(error.to_string())
 }
 
 fn chunk_key(index: u64) -> Vec<u8> {

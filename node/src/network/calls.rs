@@ -18,7 +18,7 @@ use x_consent::{Period, Timestamp};
 use super::{Node, init};
 use crate::{
     Error,
-    app::{AppState, Finalized, Queries, lowest_kept, timestamp},
+    app::{AppState, Finalized, Queries, first_version, lowest_kept, timestamp},
     db::Batch,
     system_time,
 };
@@ -129,7 +129,7 @@ impl Node {
         let validators = genesis.validators.iter().map(|validator| validator.pub_key);
         init::refuse_public_keys(validators, &AppState::from_json(&genesis.app_state_bytes)?)?;
         let answer = self.app.lock().init_chain(genesis)?;
-        let version = genesis.consensus_params.version.as_ref().map_or(1, |v| v.app.max(1));
+        let version = first_version(genesis);
         Ok(raw::ResponseInitChain {
             consensus_params: Some(only_version(version)),
             ..answer.into()

@@ -36,13 +36,13 @@ struct GenesisArgs {
     /// Start from a network's genesis or an export, which the other flags here change [default: the home's own]
     #[arg(long, value_name = "FILE")]
     genesis: Option<PathBuf>,
-    /// The chain's id [default: consent-1]
+    /// The chain's id [default: the genesis's, else consent-1]
     #[arg(long, value_name = "ID")]
     chain_id: Option<String>,
-    /// The time of the first block [default: now]
+    /// The time of the first block [default: the genesis's, else now]
     #[arg(long, value_name = "TIME")]
     genesis_time: Option<Timestamp>,
-    /// A validator's config/validator.json. May be repeated [default: this node alone]
+    /// A validator's config/validator.json. May be repeated [default: the genesis's, else this node alone]
     #[arg(long, value_name = "FILE")]
     validator: Vec<PathBuf>,
     /// The account that sets parameters, lists signers and plans upgrades [default: none]
@@ -93,6 +93,10 @@ impl Init {
         }
         let own = Some(network.genesis_file()).filter(|file| file.exists());
         let base = self.genesis.genesis.as_ref().or(own.as_ref());
+        if base.is_none() && network.has_started() {
+            let why = "this node's genesis is lost; give the network's with --genesis";
+            return Err(Error::Conflict(why.into()));
+        }
         let mut genesis = self.genesis.build(base)?;
         let has_chain = Home::create(&dir)?.has_chain();
         let is_devnet = has_chain && !network.has_keys();

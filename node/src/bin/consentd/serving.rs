@@ -4,10 +4,7 @@ use std::net::SocketAddr;
 
 use consent_node::Error;
 use consent_serve::BindError;
-use tokio::{
-    net::TcpListener,
-    signal::unix::{SignalKind, signal},
-};
+use tokio::net::TcpListener;
 
 pub(crate) const PUBLIC_KEYS: &str = "a devnet's keys are public";
 /// Bounds how many requests read the disk at once.
@@ -38,16 +35,10 @@ pub(crate) async fn listen(
     })
 }
 
-/// Resolves at SIGINT or SIGTERM, which from this call on no longer kill the process.
 pub(crate) fn interruption() -> Result<impl Future<Output = ()>, Error> {
-    let watch = |kind| signal(kind).map_err(Error::io("watch for signals"));
-    let (mut interrupt, mut terminate) =
-        (watch(SignalKind::interrupt())?, watch(SignalKind::terminate())?);
+    let signal = consent_serve::interruption().map_err(Error::io("watch for signals"))?;
     Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
+        signal.await;
         tracing::info!("stopping");
     })
 }
