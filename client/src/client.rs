@@ -154,6 +154,14 @@ impl Client {
         Ok(self.answer(self.rpc.abci_info().await)?.last_block_height.value())
     }
 
+    /// Fixes the height for an answer that takes several queries.
+    pub(crate) async fn or_newest(&self, height: Option<u64>) -> Result<u64, Error> {
+        match height {
+            Some(height) => Ok(height),
+            None => self.executed_height().await,
+        }
+    }
+
     /// The height of the last block at or before `time`, if the node has one.
     pub async fn height_at(&self, time: Timestamp) -> Result<Option<u64>, Error> {
         let (first, last) = self.heights().await?.into_inner();

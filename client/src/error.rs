@@ -69,4 +69,9 @@ impl Refusal {
     pub fn module_code(&self) -> Option<ErrorCode> {
         ErrorCode::from_number(self.code).filter(|_| self.codespace == x_consent::CODESPACE)
     }
+
+    /// The SDK's code, if the application around the module refused.
+    pub fn sdk_code(&self) -> Option<SdkCode> {
+        SdkCode::from_number(self.code).filter(|_| self.codespace == SdkCode::CODESPACE)
+    }
 }

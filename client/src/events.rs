@@ -2,24 +2,21 @@
 
 mod block;
 mod results;
+mod socket;
 
 use std::{collections::VecDeque, time::Duration};
 
 pub use block::{BlockPart, FullBlock};
 use futures::{StreamExt, TryStreamExt, stream};
 use tendermint::abci;
-use tendermint_rpc::{
-    Client as _, Subscription, SubscriptionClient, WebSocketClient, event::EventData,
-    query::EventType,
-};
-use tokio::{task::JoinHandle, time::timeout};
+use tendermint_rpc::{Client as _, event::EventData};
+use tokio::time::timeout;
 use x_consent::{Digest, Event, Timestamp};
 
-use self::block::Outcome;
+use self::{results::Outcome, socket::Socket};
 use crate::{
     Client, Error,
     client::{digest, to_height},
-    transport::REQUEST_TIMEOUT,
 };
 
 const BACKFILL_BLOCKS: usize = 16;
@@ -61,18 +58,6 @@ pub struct EventStream {
     socket: Option<Socket>,
 }
 
-struct Socket {
-    blocks: Subscription,
-    driver: JoinHandle<Result<(), tendermint_rpc::Error>>,
-    _client: WebSocketClient,
-}
-
-impl Drop for Socket {
-    fn drop(&mut self) {
-        self.driver.abort();
-    }
-}
-
 impl Client {
     /// The events of one block.
     pub async fn block_events(&self, height: u64) -> Result<BlockEvents, Error> {
@@ -92,7 +77,8 @@ impl Client {
     pub fn events_from(&self, height: u64) -> EventStream {
         EventStream {
             client: self.clone(),
-            next_height: height,
+            // No chain has a block 0.
+            next_height: height.max(1),
             known_tip: 0,
             last_hash: None,
             ready: VecDeque::new(),
@@ -115,27 +101,13 @@ impl Client {
         let (own, txs) = (results.finalize_block_events, results.txs_results.unwrap_or_default());
         if txs.is_empty() {
             let header = self.header(height).await?;
-            // Otherwise the block has transactions, and the missing results are an error below.
+            // Only the header can say that there were none. If there were, `FullBlock` refuses.
             if header.data_hash.is_none_or(|hash| digest(hash).ok() == Some(Digest::of([]))) {
                 return FullBlock::new(&header, &[], own, Vec::new());
             }
         }
         let block = self.answer(self.rpc.block(to_height(height)?).await)?.block;
-        FullBlock::new(&block.header, &block.data, own, txs.into_iter().map(Into::into).collect())
-    }
-
-    async fn subscribe(&self) -> Result<Socket, Error> {
-        let url = self.rpc.url().ok_or_else(|| self.unreachable("it has no WebSocket"))?;
-        let base = url.as_str().trim_end_matches('/').replacen("http", "ws", 1);
-        let connect = async {
-            let (client, driver) =
-                WebSocketClient::new(format!("{base}/websocket").as_str()).await?;
-            let driver = tokio::spawn(driver.run());
-            let blocks = client.subscribe(EventType::NewBlock.into()).await?;
-            Ok(Socket { blocks, driver, _client: client })
-        };
-        let socket = timeout(REQUEST_TIMEOUT, connect).await;
-        self.answer(socket.map_err(|_| self.unreachable("its WebSocket does not answer"))?)
+        FullBlock::new(&block.header, &block.data, own, txs)
     }
 }
 
@@ -200,7 +172,7 @@ impl EventStream {
             self.refresh_tip().await?;
             if self.known_tip < self.next_height {
                 // Subscribe, then ask for the tip again, so that no block falls between the two.
-                let socket = self.client.subscribe().await?;
+                let socket = Socket::open(&self.client).await?;
                 self.refresh_tip().await?;
                 self.socket = Some(socket);
             }

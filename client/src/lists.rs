@@ -1,12 +1,11 @@
 //! Lists and records. A whole list is read page by page, at one height.
 
 use consent_proto::{QueryRequest, v1 as pb};
-use cosmos_sdk_proto::cosmos::tx::v1beta1::{TxBody, TxRaw};
-use prost::{Message, Name};
+use prost::Name;
 use tendermint_rpc::Client as _;
 use x_consent::{Address, ErrorCode, KeyId, limits};
 
-use crate::{Client, Error, client::to_height};
+use crate::{Client, Error, client::to_height, tx::messages_in};
 
 /// A place in a list, for a reader that must wait between pages.
 #[derive(Clone, Debug)]
@@ -135,11 +134,8 @@ impl Client {
     /// The messages of one type in the block at `height`, whether or not they succeeded.
     pub async fn messages_at<M: Name + Default>(&self, height: u64) -> Result<Vec<M>, Error> {
         let txs = self.answer(self.rpc.block(to_height(height)?).await)?.block.data;
-        let bodies = txs
-            .iter()
-            .filter_map(|tx| TxBody::decode(&*TxRaw::decode(&**tx).ok()?.body_bytes).ok());
-        let theirs =
-            bodies.flat_map(|body| body.messages).filter(|any| any.type_url == M::type_url());
+        let all = txs.iter().filter_map(|tx| messages_in(tx)).flatten();
+        let theirs = all.filter(|any| any.type_url == M::type_url());
         Ok(theirs.filter_map(|any| M::decode(&*any.value).ok()).collect())
     }
 
@@ -149,10 +145,7 @@ impl Client {
         request: impl Fn(Option<pb::PageRequest>) -> Q,
         split: impl Fn(Q::Response) -> (Vec<T>, Option<pb::PageResponse>),
     ) -> Result<Vec<T>, Error> {
-        let height = match height {
-            Some(height) => height,
-            None => *self.heights().await?.end(),
-        };
+        let height = self.or_newest(height).await?;
         let mut all = Vec::new();
         let take = |page| {
             let (items, next) = split(page);

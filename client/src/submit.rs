@@ -52,19 +52,13 @@ impl Client {
     /// Sends signed bytes and waits for their block.
     pub async fn broadcast(&self, tx: Vec<u8>) -> Result<Committed, Error> {
         let hash = Hash::Sha256(Sha256::digest(&tx).into());
-        let unconfirmed = |error| match error {
-            Error::Unreachable { cause, .. } => {
-                Error::Unconfirmed { hash: hash.to_string(), cause }
-            }
-            other => other,
-        };
-        let (height, result) = self.commit(hash, tx).await.map_err(unconfirmed)?;
+        let (height, result) = self.commit(hash, tx).await?;
         if result.code.is_err() {
             let refusal = Refusal::new(&result.codespace, result.code.value(), &result.log);
             let recorded = Some((hash.to_string(), height));
             return Err(Error::Refused(Refusal { recorded, ..refusal }));
         }
-        let time = time_of(&self.header(height).await.map_err(unconfirmed)?)?;
+        let time = time_of(&self.header(height).await.map_err(|error| unconfirmed(hash, error))?)?;
         let events = module_events(&result.events)?;
         Ok(Committed { hash: hash.to_string(), block: BlockEvents { height, time, events } })
     }
@@ -87,7 +81,10 @@ impl Client {
                 Err(Error::Refused(Refusal::new(&check.codespace, check.code.value(), &check.log)))
             }
             Ok(reply) => Ok((reply.height.value(), reply.tx_result)),
-            Err(Error::Rpc(text)) if text.contains("timed out waiting") => self.poll(hash).await,
+            Err(Error::Rpc(text)) if text.contains("timed out waiting") => {
+                self.poll(hash).await.map_err(|error| unconfirmed(hash, error))
+            }
+            Err(error @ Error::Unreachable { .. }) => Err(unconfirmed(hash, error)),
             Err(error) => Err(error),
         }
     }
@@ -104,11 +101,55 @@ impl Client {
     }
 }
 
+/// Once the node may have the transaction, no failure must read as a refusal: its sender would
+/// send it again.
+fn unconfirmed(hash: Hash, error: Error) -> Error {
+    let cause = match error {
+        Error::Unreachable { cause, .. } => cause,
+        other => other.to_string(),
+    };
+    Error::Unconfirmed { hash: hash.to_string(), cause }
+}
+
 fn expected_sequence(refusal: &Refusal) -> Option<u64> {
-    let wrong_sequence = (SdkCode::CODESPACE, SdkCode::WrongSequence as u32);
-    if (refusal.codespace.as_str(), refusal.code) != wrong_sequence {
+    if refusal.sdk_code() != Some(SdkCode::WrongSequence) {
         return None;
     }
     let (_, rest) = refusal.message.split_once("expected ")?;
     rest.split_once(',')?.0.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use async_trait::async_trait;
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::InProcess;
+
+    /// A node that keeps no index, and answers a broadcast with this error.
+    struct Unindexed(&'static str);
+
+    #[async_trait]
+    impl InProcess for Unindexed {
+        async fn call(&self, request: Value) -> Option<Value> {
+            let is_lookup = request["method"] == "tx";
+            let data = if is_lookup { "transaction indexing is disabled" } else { self.0 };
+            let error = json!({ "code": -32603, "message": "Internal error", "data": data });
+            Some(json!({ "jsonrpc": "2.0", "id": request["id"], "error": error }))
+        }
+    }
+
+    #[tokio::test]
+    async fn only_a_transaction_that_the_node_took_is_unconfirmed() {
+        let send = async |answer| {
+            Client::in_process(Arc::new(Unindexed(answer))).broadcast(vec![1]).await.unwrap_err()
+        };
+        let taken = send("timed out waiting for tx to be included in a block").await;
+        let Error::Unconfirmed { cause, .. } = taken else { panic!("{taken:?}") };
+        assert_eq!(cause, "transaction indexing is disabled");
+        assert!(matches!(send("mempool is full").await, Error::Rpc(_)));
+    }
 }

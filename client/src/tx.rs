@@ -71,6 +71,11 @@ impl Key {
     }
 }
 
+/// The messages of an encoded `TxRaw`. A proposer can also include bytes that are not one.
+pub(crate) fn messages_in(tx: &[u8]) -> Option<Vec<Any>> {
+    Some(TxBody::decode(&*TxRaw::decode(tx).ok()?.body_bytes).ok()?.messages)
+}
+
 fn pack<M: Name>(message: &M) -> Any {
     Any { type_url: format!("/{}", M::full_name()), value: message.encode_to_vec() }
 }

@@ -1,15 +1,15 @@
 //! A block as an indexer needs it: its hash, and what each transaction did or was denied.
 
 use consent_proto::v1 as pb;
-use cosmos_sdk_proto::cosmos::tx::v1beta1::{TxBody, TxRaw};
 use prost::{Message, Name};
-use tendermint::{abci::types::ExecTxResult, block::Header};
+use tendermint::block::Header;
 use x_consent::{Address, Digest, ErrorCode, Event, Timestamp};
 
-use super::{BlockEvents, module_events};
+use super::{BlockEvents, results::Outcome};
 use crate::{
     Error, Refusal,
     client::{digest, time_of},
+    tx::messages_in,
 };
 
 /// The errors of the gate's nine rules.
@@ -64,25 +64,6 @@ impl BlockPart {
     }
 }
 
-/// What is needed of a transaction's result.
-pub(super) struct Outcome {
-    pub code: u32,
-    pub codespace: String,
-    pub log: String,
-    /// The module's alone.
-    pub events: Vec<Event>,
-}
-
-impl TryFrom<ExecTxResult> for Outcome {
-    type Error = Error;
-
-    fn try_from(
-        ExecTxResult { code, codespace, log, events, .. }: ExecTxResult,
-    ) -> Result<Self, Error> {
-        Ok(Self { code: code.value(), codespace, log, events: module_events(&events)? })
-    }
-}
-
 impl FullBlock {
     pub(super) fn new(
         header: &Header,
@@ -121,7 +102,7 @@ impl From<FullBlock> for BlockEvents {
 fn denial(tx: &[u8], result: &Outcome) -> Option<Event> {
     let refusal = Refusal::new(&result.codespace, result.code, &result.log);
     refusal.module_code().filter(|code| GATE.contains(code))?;
-    let messages = TxBody::decode(&*TxRaw::decode(tx).ok()?.body_bytes).ok()?.messages;
+    let messages = messages_in(tx)?;
     let index = match messages.len() {
         1 => 0,
         _ => result.log.split_once("message index ")?.1.split_once(':')?.0.parse().ok()?,

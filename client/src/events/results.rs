@@ -6,11 +6,12 @@
 use std::borrow::Cow;
 
 use serde::{Deserialize, Deserializer, Serialize};
-use tendermint::block::Height;
+use tendermint::{abci::types::ExecTxResult, block::Height};
 use tendermint_rpc::{Method, Request, Response, SimpleRequest, request::RequestMessage};
 use x_consent::Event;
 
-use super::{block::Outcome, is_the_modules};
+use super::{is_the_modules, module_events};
+use crate::Error;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Ask {
@@ -20,20 +21,20 @@ pub(super) struct Ask {
 #[derive(Deserialize)]
 pub(super) struct Results {
     pub height: Height,
-    #[serde(default, deserialize_with = "module_events")]
+    #[serde(default, deserialize_with = "parse_module_events")]
     pub finalize_block_events: Vec<Event>,
-    pub txs_results: Option<Vec<TxResult>>,
+    pub txs_results: Option<Vec<Outcome>>,
 }
 
-/// Go may leave out what is zero.
+/// What is needed of a transaction's result. Go may leave out what is zero.
 #[derive(Default, Deserialize)]
 #[serde(default)]
-pub(super) struct TxResult {
-    code: u32,
-    codespace: String,
-    log: String,
-    #[serde(deserialize_with = "module_events")]
-    events: Vec<Event>,
+pub(super) struct Outcome {
+    pub code: u32,
+    pub codespace: String,
+    pub log: String,
+    #[serde(deserialize_with = "parse_module_events")]
+    pub events: Vec<Event>,
 }
 
 impl RequestMessage for Ask {
@@ -52,13 +53,17 @@ impl SimpleRequest for Ask {
 
 impl Response for Results {}
 
-impl From<TxResult> for Outcome {
-    fn from(TxResult { code, codespace, log, events }: TxResult) -> Self {
-        Self { code, codespace, log, events }
+/// A subscription's results come already parsed.
+impl TryFrom<ExecTxResult> for Outcome {
+    type Error = Error;
+
+    fn try_from(result: ExecTxResult) -> Result<Self, Error> {
+        let ExecTxResult { code, codespace, log, events, .. } = result;
+        Ok(Self { code: code.value(), codespace, log, events: module_events(&events)? })
     }
 }
 
-fn module_events<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Event>, D::Error> {
+fn parse_module_events<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Event>, D::Error> {
     #[derive(Deserialize)]
     struct Raw<'a> {
         #[serde(borrow)]

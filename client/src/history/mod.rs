@@ -41,10 +41,7 @@ pub enum HistoryError {
 impl Client {
     /// A subject's history, at a height or else at the newest block. A closed wallet has one too.
     pub async fn history(&self, user: Address, height: Option<u64>) -> Result<History, Error> {
-        let height = match height {
-            Some(height) => height,
-            None => *self.heights().await?.end(),
-        };
+        let height = self.or_newest(height).await?;
         let entries =
             self.audit_trail(user, Some(height)).await?.into_iter().map(AuditEntry::try_from);
         Ok(History::new(
