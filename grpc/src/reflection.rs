@@ -103,12 +103,8 @@ fn file_of(symbol: &str) -> Option<FileDescriptor> {
             let has_method = service.methods().any(|method| method.name() == name);
             return has_method.then(|| service.parent_file());
         }
-        Some(
-            POOL.get_message_by_name(parent)?
-                .get_field_by_name(name)?
-                .parent_message()
-                .parent_file(),
-        )
+        let message = POOL.get_message_by_name(parent)?;
+        message.get_field_by_name(name).map(|_| message.parent_file())
     })
 }
 

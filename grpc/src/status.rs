@@ -66,17 +66,14 @@ impl From<Failure> for Status {
     }
 }
 
-pub(crate) fn sdk_code(refusal: &Refusal) -> Option<SdkCode> {
-    SdkCode::from_number(refusal.code).filter(|_| refusal.codespace == SdkCode::CODESPACE)
-}
-
 fn refusal_code(refusal: &Refusal) -> Code {
     use ErrorCode as E;
-    match (refusal.module_code(), sdk_code(refusal)) {
+    match (refusal.module_code(), refusal.sdk_code()) {
         (Some(E::Internal), _) | (_, Some(SdkCode::Internal)) => Code::Internal,
         (Some(E::Unauthorized | E::SignerNotListed), _) | (_, Some(SdkCode::Unauthorized)) => {
             Code::PermissionDenied
         }
+        (_, Some(SdkCode::StaleNode)) => Code::Unavailable,
         (Some(E::UnknownScope), _) => Code::NotFound,
         (Some(E::TextTooLong | E::PayloadTooLarge | E::UnknownRequest), _) => Code::InvalidArgument,
         // By name, so that a new error of a known family needs no change here.

@@ -12,8 +12,11 @@ use tendermint_rpc::endpoint::broadcast::{tx_async, tx_sync};
 use crate::status::Failure;
 
 /// The mempool's refusals are JSON-RPC errors, which the SDK numbers by these words.
-const MEMPOOL_CODES: [(&str, u32); 3] =
-    [("tx already exists in cache", 19), ("mempool is full", 20), ("tx too large", 21)];
+const MEMPOOL_CODES: [(&str, u32); 3] = [
+    ("tx already exists in cache", 19),
+    ("mempool is full", SdkCode::MempoolIsFull as u32),
+    ("tx too large", SdkCode::TxTooLarge as u32),
+];
 
 pub(super) async fn send(
     node: &Client,

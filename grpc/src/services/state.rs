@@ -15,7 +15,7 @@ use tendermint_proto::v0_38::types::ConsensusParams;
 use tendermint_rpc::endpoint::{abci_info, consensus_params};
 
 use super::Answer;
-use crate::status::{Failure, sdk_code};
+use crate::status::Failure;
 
 /// Of `cosmos.consensus.v1`, which `cosmos-sdk-proto` does not have.
 #[derive(Message)]
@@ -32,7 +32,7 @@ pub(super) async fn query(
 ) -> Result<(Vec<u8>, u64), Failure> {
     node.query_bytes(path, request, height).await.map_err(|error| match &error {
         Error::Refused(refusal)
-            if height.is_none() && sdk_code(refusal) == Some(SdkCode::InvalidHeight) =>
+            if height.is_none() && refusal.sdk_code() == Some(SdkCode::InvalidHeight) =>
         {
             Failure::NoBlock
         }

@@ -35,6 +35,7 @@ async fn a_node_that_is_down_is_unavailable_until_it_is_up() {
 async fn the_nodes_own_troubles_are_not_blamed_on_the_caller() {
     for (node, code, words) in [
         (answering("sdk", 26), Code::Unavailable, "no block yet"),
+        (answering("sdk", 36), Code::Unavailable, "stale_node"),
         (answering("sdk", 1), Code::Internal, "internal"),
         (answering("consent", 9_999), Code::Unknown, "refused"),
     ] {
