@@ -69,7 +69,7 @@ impl Problem {
             Some(ErrorCode::RequestNotFound) => {
                 "That request has been answered or replaced, or has lapsed.".into()
             }
-            _ => format!("{}.", words::capital(&words::plain(&self.to_string()))),
+            _ => format!("{}.", words::capital(&words::prose(&self.to_string()))),
         }
     }
 

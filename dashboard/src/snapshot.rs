@@ -116,7 +116,7 @@ impl Snapshot {
     pub(crate) fn party(&self, address: &str) -> Party {
         let provider = self.providers.get(address);
         Party {
-            name: provider.map_or_else(|| words::short(address), |it| words::plain(&it.name)),
+            name: provider.map_or_else(|| words::short(address), |it| words::prose(&it.name)),
             address: address.to_owned(),
             is_suspended: provider.is_some_and(|provider| provider.suspended),
         }

@@ -28,7 +28,7 @@ pub(crate) fn line(entry: &pb::AuditEntry, snapshot: &Snapshot, subject: &str) -
     let get = |key: &str| entry.details.get(key).map_or("", String::as_str);
     let (scope, provider) = (words::title(get("scope_id")), get("provider_address"));
     let (who, delegate) = (snapshot.party(provider).name, words::short(get("delegate_address")));
-    let held = if scope.is_empty() { "all your data" } else { &scope };
+    let held = words::extent(get("scope_id"));
     let (tone, text) = match entry.action.as_str() {
         "WalletEnrolled" => ("good", "Wallet created".into()),
         "WalletClosed" => ("bad", "Wallet closed".into()),
@@ -70,7 +70,7 @@ pub(crate) fn line(entry: &pb::AuditEntry, snapshot: &Snapshot, subject: &str) -
         "HoldPlaced" => ("warn", format!("A legal hold was placed on {held}")),
         "HoldReleased" => ("", format!("The legal hold on {held} was lifted")),
         "SubjectActive" => ("", "Your wallet was marked as in use".into()),
-        other => ("", words::plain(other)),
+        other => ("", words::prose(other)),
     };
     let is_by_another = !["", subject, provider].contains(&entry.actor.as_str());
     let actor = is_by_another.then(|| format!("by {}", words::short(&entry.actor)));
@@ -79,7 +79,7 @@ pub(crate) fn line(entry: &pb::AuditEntry, snapshot: &Snapshot, subject: &str) -
         when: wire::time(entry.time).map(words::moment).unwrap_or_default(),
         height: entry.height,
         text,
-        quote: words::plain(if get("reason").is_empty() { get("purpose") } else { get("reason") }),
+        quote: words::prose(if get("reason").is_empty() { get("purpose") } else { get("reason") }),
         aside: provider.into_iter().chain(actor).collect::<Vec<_>>().join(" · "),
         tone,
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-pub(crate) use consent_client::escape::prose as plain;
+pub(crate) use consent_client::escape::prose;
 use time::OffsetDateTime;
 use x_consent::{Period, Timestamp};
 
@@ -26,6 +26,11 @@ pub(crate) fn title(scope: &str) -> String {
             if scope.starts_with("provider.") { format!("{name} (custom)") } else { name }
         }
     }
+}
+
+/// What a hold or an erasure covers, where an empty id stands for every scope.
+pub(crate) fn extent(scope: &str) -> String {
+    if scope.is_empty() { "all your data".into() } else { title(scope) }
 }
 
 /// The two ends of an address.
@@ -127,9 +132,9 @@ mod tests {
 
     #[test]
     fn a_provider_cannot_reorder_a_sentence_or_pose_as_a_standard_scope() {
-        assert_eq!(plain("Bank\u{202e}\u{7}"), "Bank\u{fffd}\u{fffd}");
+        assert_eq!(prose("Bank\u{202e}\u{7}"), "Bank\u{fffd}\u{fffd}");
         assert_eq!(
-            plain("a\u{61c}\u{200e}\u{200f}\u{2028}\n"),
+            prose("a\u{61c}\u{200e}\u{200f}\u{2028}\n"),
             "a\u{fffd}\u{fffd}\u{fffd}\u{fffd}\n"
         );
         assert_eq!(title("provider.consent1x.location"), "Location (custom)");

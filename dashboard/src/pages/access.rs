@@ -68,7 +68,7 @@ pub(crate) async fn show(
         uses,
         chosen: chosen.scope,
         topics: snapshot.active().map(|it| Topic::new(&snapshot, &it.scope_id)).collect(),
-        suggestions: suggestions.map(|it| (it.provider_address, words::plain(&it.name))).collect(),
+        suggestions: suggestions.map(|it| (it.provider_address, words::prose(&it.name))).collect(),
         delegates: delegates
             .map(|it| (it.delegate_address.clone(), snapshot.when(it.expires_at)))
             .collect(),

@@ -105,7 +105,7 @@ pub(crate) async fn confirm(subject: Own, Query(Target { scope, all }): Query<Ta
     let frame = Frame::new(&subject, &snapshot, "data", &Done::default()).await?;
     render(&Question {
         frame,
-        what: if all { "all your data".into() } else { words::title(&scope) },
+        what: words::extent(if all { "" } else { &scope }),
         dependents: snapshot.dependents(&scope),
         is_held: snapshot.wallet.holds.iter().any(|held| all || held.is_empty() || *held == scope),
         scope,

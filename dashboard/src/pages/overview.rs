@@ -86,8 +86,8 @@ fn renewal(consent: &pb::Consent) -> &'static str {
 fn card(snapshot: &Snapshot, consent: &pb::Consent) -> Card {
     Card {
         topic: Topic::new(snapshot, &consent.scope_id),
-        purpose: words::plain(&consent.purpose),
-        restrictions: consent.restrictions.iter().map(|text| words::plain(text)).collect(),
+        purpose: words::prose(&consent.purpose),
+        restrictions: consent.restrictions.iter().map(|text| words::prose(text)).collect(),
         ends: snapshot.when(consent.deadline),
         cause: words::cause(&consent.cause),
         is_ending: is_ending(snapshot, consent),
@@ -129,7 +129,7 @@ fn warnings(snapshot: &Snapshot) -> Vec<Warning> {
         Warning { text, link, label }
     });
     let holds = snapshot.wallet.holds.iter().map(|scope| {
-        let held = if scope.is_empty() { "all your data".into() } else { words::title(scope) };
+        let held = words::extent(scope);
         let text = format!("A legal hold defers the erasure of {held}. You can still revoke.");
         Warning { text, link: "data".into(), label: "See your data" }
     });

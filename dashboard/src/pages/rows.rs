@@ -23,7 +23,7 @@ impl Topic {
         Self {
             id: id.to_owned(),
             title: words::title(id),
-            description: scope.map(|scope| words::plain(&scope.description)).unwrap_or_default(),
+            description: scope.map(|scope| words::prose(&scope.description)).unwrap_or_default(),
             is_special: scope.is_some_and(|scope| scope.special_category),
         }
     }
@@ -48,7 +48,7 @@ impl Grant {
         Self {
             party: snapshot.party(&grant.provider_address),
             topic: Topic::new(snapshot, &consent.scope_id),
-            purpose: words::plain(&grant.purpose),
+            purpose: words::prose(&grant.purpose),
             ends: end.map(|end| words::relative(end, snapshot.now)).unwrap_or_default(),
             uses: match (grant.accesses, grant.max_accesses) {
                 (used, Some(max)) => format!("Used {used} of {}", words::count(max, "time")),
@@ -77,7 +77,7 @@ impl Request {
             id: request.request_id.clone(),
             party: snapshot.party(&request.provider_address),
             topic: Topic::new(snapshot, &request.scope_id),
-            purpose: words::plain(&request.purpose),
+            purpose: words::prose(&request.purpose),
             lasting: duration.map_or("As long as your consent".into(), words::span),
             lapses: snapshot.when(request.lapses_at),
             has_consent: snapshot.is_active(&request.scope_id),

@@ -70,7 +70,7 @@ pub(crate) async fn show(subject: Own, Query(asked): Query<Terms>) -> Answer {
     let consent = snapshot.consent(&form.scope);
     let request = snapshot.requests.iter().find(|request| request.request_id == form.request);
     let purpose = request.map(|it| &it.purpose).or(consent.map(|it| &it.purpose));
-    form.purpose = purpose.map(|text| words::plain(text)).unwrap_or_default();
+    form.purpose = purpose.map(|text| words::prose(text)).unwrap_or_default();
     form.restrictions = consent.map(|it| it.restrictions.join("\n")).unwrap_or_default();
     // The preset for a renewal must never bring the end closer.
     let own_end = consent.and_then(|consent| wire::time(consent.expires_at));
@@ -165,7 +165,7 @@ async fn page(
         frame,
         mode: form.mode.name(),
         topic: Topic::new(snapshot, &form.scope),
-        notice: pb::Notice { text: words::plain(&notice.text), policy_url, ..notice },
+        notice: pb::Notice { text: words::prose(&notice.text), policy_url, ..notice },
         asking: asking.map(|request| Request::new(snapshot, request)),
         missing: missing.map(|needed| Topic::new(snapshot, needed)).collect(),
         ends: snapshot.when(consent.and_then(|consent| consent.deadline)),
