@@ -7,10 +7,11 @@ use std::{
 };
 
 use consent_client::{Client, Error as ClientError, EventStream};
+use consent_proto::SdkCode;
 
 use crate::{
     Error, Notes,
-    snapshot::Outdated,
+    outdated::Outdated,
     store::{self, Cursor, Store, history},
 };
 
@@ -29,13 +30,32 @@ pub(crate) struct Progress {
 }
 
 impl Progress {
-    /// The node's height when it last answered.
-    pub(crate) fn tip(&self) -> u64 {
-        self.tip.load(Relaxed)
+    /// How far `height` is behind the node's, when it last answered.
+    pub(crate) fn lag(&self, height: u64) -> u64 {
+        self.tip.load(Relaxed).saturating_sub(height)
     }
 
     pub(crate) fn is_following(&self) -> bool {
         self.following.load(Relaxed)
+    }
+}
+
+/// The blocks and events that a batch may take, and that the one under way has taken.
+struct BatchSize {
+    limit: usize,
+    taken: usize,
+}
+
+impl BatchSize {
+    fn grow(&mut self) {
+        *self = Self { limit: LARGEST_BATCH.min(self.limit * 2), taken: 0 };
+    }
+
+    /// A failure loses the batch, so the next is smaller, and a bad connection still gets somewhere.
+    fn shrink(&mut self) {
+        if self.taken > 0 {
+            *self = Self { limit: self.taken.div_ceil(2), taken: 0 };
+        }
     }
 }
 
@@ -45,15 +65,17 @@ pub(crate) async fn follow(
     progress: &Progress,
     notes: Notes<'_>,
 ) -> Result<Infallible, Error> {
-    let (mut pause, mut last_note, mut batch) = (FIRST_PAUSE, String::new(), LARGEST_BATCH);
+    let (mut pause, mut last_note) = (FIRST_PAUSE, String::new());
+    let mut size = BatchSize { limit: LARGEST_BATCH, taken: 0 };
     loop {
         let before = store.read(store::cursor).await?;
-        let error = match follow_once(&client.reconnected(), store, progress, &mut batch).await {
+        let error = match follow_once(&client.reconnected(), store, progress, &mut size).await {
             Err(Error::Chain(ClientError::ChainReset(at))) => return Err(Error::ChainReset(at)),
             Err(Error::Chain(error)) => error,
             fatal => return fatal,
         };
         progress.following.store(false, Relaxed);
+        size.shrink();
         if store.read(store::cursor).await? != before {
             (pause, last_note) = (FIRST_PAUSE, String::new());
         }
@@ -71,7 +93,7 @@ async fn follow_once(
     client: &Client,
     store: &Store,
     progress: &Progress,
-    batch: &mut usize,
+    size: &mut BatchSize,
 ) -> Result<Infallible, Error> {
     let cursor = store.read(store::cursor).await?;
     let (first, tip) = client.heights().await?.into_inner();
@@ -84,7 +106,7 @@ async fn follow_once(
             return Err(Error::Pruned { needed: cursor.height + 1, first });
         }
         Some(cursor) => client.events_after(cursor.height, cursor.hash),
-        None => client.events_from(first.max(1)),
+        None => client.events_from(first),
     };
     progress.tip.store(tip, Relaxed);
     progress.following.store(true, Relaxed);
@@ -92,16 +114,8 @@ async fn follow_once(
     // What genesis holds, or a pruned node's past, has no events to tell of it.
     let mut outdated = Outdated::new(cursor.is_none());
     loop {
-        let mut taken = 0;
-        let appended =
-            append(client, &mut stream, (store, progress), outdated, *batch, &mut taken).await;
-        // A failure loses the batch, so the next is smaller, and a bad connection still gets somewhere.
-        match appended {
-            Ok(()) => *batch = LARGEST_BATCH.min(*batch * 2),
-            Err(_) if taken > 0 => *batch = taken.div_ceil(2),
-            Err(_) => {}
-        }
-        appended?;
+        append(client, &mut stream, store, progress, outdated, size).await?;
+        size.grow();
         store.announce();
         outdated = Outdated::default();
     }
@@ -112,27 +126,28 @@ async fn follow_once(
 async fn append(
     client: &Client,
     stream: &mut EventStream,
-    (store, progress): (&Store, &Progress),
+    store: &Store,
+    progress: &Progress,
     mut outdated: Outdated,
-    mut limit: usize,
-    taken: &mut usize,
+    size: &mut BatchSize,
 ) -> Result<(), Error> {
     let (mut block, mut pruned) = (stream.next_block().await?, 0);
     let (writing, chain_id) = (store.begin(), client.chain_id().await?);
     loop {
         progress.tip.store(stream.known_tip(), Relaxed);
-        *taken += 1 + block.parts.iter().map(|part| part.records().count()).sum::<usize>();
+        size.taken += 1 + block.parts.iter().map(|part| part.records().count()).sum::<usize>();
         outdated.note(&block);
         let (cursor, id) = (Cursor::at(chain_id, &block), chain_id.to_owned());
         writing.tell(move |db| history::append(db, &id, &block)).await?;
 
-        if stream.next_height() > stream.known_tip() || *taken >= limit {
+        let is_full = size.taken >= size.limit && pruned == 0;
+        if is_full || stream.next_height() > stream.known_tip() {
             match outdated.refresh(client, cursor.height, &writing).await {
-                // The node has pruned that state, so the batch goes on to one that it keeps.
+                // The node has pruned that state, so the batch goes on to the tip.
                 Err(Error::Chain(ClientError::Refused(no)))
-                    if no.name == "invalid_height" && pruned < MAX_PRUNED =>
+                    if no.sdk_code() == Some(SdkCode::InvalidHeight) && pruned < MAX_PRUNED =>
                 {
-                    (limit, pruned) = (usize::MAX, pruned + 1);
+                    pruned += 1;
                 }
                 refreshed => {
                     refreshed?;

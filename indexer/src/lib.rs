@@ -6,8 +6,8 @@
 mod error;
 mod follow;
 mod http;
+mod outdated;
 mod rules;
-mod snapshot;
 mod store;
 mod webhook;
 
@@ -21,8 +21,6 @@ use tokio::net::TcpListener;
 pub use webhook::Webhook;
 
 use crate::{follow::Progress, store::Store};
-
-const MAX_WEBHOOKS: usize = 16;
 
 /// Takes a remark for the operator, such as that the node has gone.
 type Notes<'a> = &'a (dyn Fn(&str) + Sync);
@@ -63,9 +61,8 @@ impl Indexer {
     /// Opens the index and listens. Only an index that has blocks can start without its node.
     pub async fn open(client: Client, options: Options) -> Result<Self, Error> {
         let Options { database, listen, allow_remote, reset, webhooks } = options;
-        if webhooks.len() > MAX_WEBHOOKS {
-            return Err(Error::Usage(format!("there can be at most {MAX_WEBHOOKS} webhooks")));
-        }
+        // Before `reset` empties anything.
+        webhook::check(&webhooks)?;
         let bound = match consent_serve::bind(listen, allow_remote).await {
             Ok(bound) => Ok(bound),
             Err(BindError::Io(error)) => Err(error),

@@ -1,4 +1,4 @@
-//! `consent indexer`, run as a process against a devnet.
+//! `consent indexer`, run as a process against a devnet, and the event stream beneath it.
 
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
@@ -6,6 +6,9 @@ mod api;
 mod crashes;
 mod operating;
 mod proxy;
+mod pruned;
+mod relay;
 mod rig;
+mod stream;
 mod unusual;
 mod webhooks;

@@ -83,6 +83,19 @@ fn a_file_or_a_flag_that_cannot_be_used_is_refused() {
 }
 
 #[test]
+fn a_refused_command_line_resets_nothing() {
+    let mut devnet = Devnet::manual();
+    devnet.ok("enroll --from alice");
+    Indexer::start(&devnet, "").catch_up(&devnet);
+    let hook = format!("--webhook {}/hook --webhook-secret-file secret", devnet.url);
+    devnet.consent(&format!("{START} --reset {hook} {hook}")).fails(2, "usage", "named twice");
+
+    // With the node gone, the event can only come from the index.
+    devnet.process.kill();
+    assert_eq!(Indexer::start(&devnet, "").all("/v1/events?type=WalletEnrolled").len(), 1);
+}
+
+#[test]
 fn the_example_indexer_resumes_after_a_torn_write() {
     let devnet = Devnet::manual();
     let file = devnet.path("blocks.jsonl");

@@ -25,7 +25,7 @@ pub(super) async fn status(State(app): State<App>) -> Result<Json<Value>, Proble
         "chain_id": cursor.as_ref().map(|cursor| &cursor.chain_id),
         "height": height,
         "time": cursor.as_ref().map(|cursor| cursor.time),
-        "lag": app.progress.tip().saturating_sub(height),
+        "lag": app.progress.lag(height),
         "following": app.progress.is_following(),
     })))
 }

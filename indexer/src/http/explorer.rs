@@ -92,7 +92,7 @@ impl Page {
         let (range, _, minutes) =
             RANGES.into_iter().find(|range| is_asked("range", range.0)).unwrap_or(RANGES[0]);
 
-        let last = (now.unix_nanos() / 60_000_000_000) as u64;
+        let last = store::minute(now);
         let oldest: Option<u64> =
             db.query_row("SELECT min(minute) FROM tallies", [], |row| row.get(0))?;
         let first = oldest.unwrap_or(last).max(last.saturating_sub(minutes));
@@ -114,7 +114,7 @@ impl Page {
             time: format!("{:.16}", now.to_string()).replace('T', " "),
             standing: match app.progress.is_following() {
                 false => ("down", "Cannot follow the node"),
-                true if app.progress.tip() > height + 1 => ("behind", "Catching up"),
+                true if app.progress.lag(height) > 1 => ("behind", "Catching up"),
                 true => ("live", "Up to date"),
             },
             tiles: tiles(Totals::read(db, now)?),

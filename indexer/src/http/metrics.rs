@@ -32,7 +32,7 @@ fn gather(db: &Connection, app: &App) -> Result<Registry> {
     let totals = Totals::read(db, now)?;
     let gauges = [
         ("height", "The last block in the index", height),
-        ("lag_blocks", "Blocks yet to be indexed", app.progress.tip().saturating_sub(height)),
+        ("lag_blocks", "Blocks yet to be indexed", app.progress.lag(height)),
         ("following", "1 while the node answers", app.progress.is_following().into()),
         ("active_consents", "Consents in force", totals.consents),
         ("active_grants", "Provider grants in force", totals.grants),

@@ -7,7 +7,7 @@ use rusqlite::{Connection, Result, params};
 use serde_json::{Map, Value, json};
 use x_consent::Event;
 
-use super::sortable;
+use super::{minute, sortable};
 use crate::{rules, webhook};
 
 /// What all providers' own scopes are tallied under, since each one's id holds an address.
@@ -31,7 +31,7 @@ pub(crate) fn append(db: &Connection, chain_id: &str, block: &FullBlock) -> Resu
         alerts.extend(webhook::alert_type(kind).map(|alert| (alert, item)));
     }
 
-    let minute = (block.time.unix_nanos() / 60_000_000_000) as u64;
+    let minute = minute(block.time);
     let mut add = db.prepare_cached(
         "INSERT INTO tallies VALUES (?, ?, ?, ?, ?)
          ON CONFLICT DO UPDATE SET count = count + excluded.count",

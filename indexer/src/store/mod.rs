@@ -179,6 +179,11 @@ pub(crate) fn sortable(time: Timestamp) -> String {
     format!("{:.19}.{:09}Z", time.to_string(), time.unix_nanos() % 1_000_000_000)
 }
 
+/// Whole minutes since 1970, by which events are tallied.
+pub(crate) fn minute(time: Timestamp) -> u64 {
+    (time.unix_nanos() / 60_000_000_000) as u64
+}
+
 pub(crate) fn parsed<T>(row: &Row, column: usize) -> Result<T>
 where
     T: FromStr<Err: std::error::Error + Send + Sync + 'static>,

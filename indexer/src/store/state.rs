@@ -1,15 +1,22 @@
 //! The rows that say how things stand: access, expiries, requests and erasures.
 
-use consent_client::wire::time;
+use consent_client::wire::{grant_end, time};
 use consent_proto::v1 as pb;
 use rusqlite::{Connection, Result, params};
 use serde_json::{Value, json};
 use x_consent::{Address, Period, Timestamp};
 
 use super::sortable;
-use crate::snapshot::Snapshot;
 
 pub(super) const TABLES: [&str; 4] = ["access", "expiries", "requests", "erasures"];
+
+/// Part of the node's state.
+#[derive(Default)]
+pub(crate) struct Snapshot {
+    pub wallets: Vec<pb::Wallet>,
+    pub requests: Vec<pb::AccessRequest>,
+    pub payloads: Vec<pb::Payload>,
+}
 
 /// What a row is found by. Its time is when it ends or falls due.
 #[derive(Clone, Copy)]
@@ -60,7 +67,7 @@ fn add_consent(db: &Connection, wallet: &pb::Wallet, consent: &pb::Consent) -> R
     let keys = Keys { subject, scope, provider: None, state: "", time: deadline };
     add_expiry(db, keys, &consent.cause)?;
     for grant in &consent.providers {
-        let ends_at = time(grant.expires_at).map_or(deadline, |own| own.min(deadline));
+        let ends_at = grant_end(consent, grant).unwrap_or(deadline);
         let provider = &*grant.provider_address;
         let keys = Keys { provider: Some(provider), time: ends_at, ..keys };
         if ends_at < deadline {
@@ -142,13 +149,8 @@ fn add_erasure(db: &Connection, payload: &pb::Payload) -> Result<()> {
     let keys = Keys { subject, scope, provider: None, state, time: due_at };
     // One that is only foreseen is listed once its date has come, in case the node's queue lags.
     let foreseen = if payload.state == "stored" { " foreseen" } else { "" };
-    insert(
-        db,
-        "erasures",
-        &format!("{} {}{foreseen}", sortable(due_at), payload.key_id),
-        keys,
-        item,
-    )
+    let position = format!("{} {}{foreseen}", sortable(due_at), payload.key_id);
+    insert(db, "erasures", &position, keys, item)
 }
 
 fn insert(db: &Connection, table: &str, position: &str, keys: Keys, rest: Value) -> Result<()> {

@@ -18,6 +18,7 @@ use x_consent::Digest;
 
 use crate::{Error, Notes, store::Store};
 
+const MAX_WEBHOOKS: usize = 16;
 const TIMEOUT: Duration = Duration::from_secs(15);
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
@@ -100,10 +101,17 @@ impl Webhook {
     }
 }
 
-pub(crate) async fn register(store: &Store, webhooks: &[Webhook]) -> Result<(), Error> {
-    let receivers: BTreeSet<_> = webhooks.iter().map(Webhook::endpoint).collect();
-    if receivers.len() < webhooks.len() {
+pub(crate) fn check(webhooks: &[Webhook]) -> Result<(), Error> {
+    if webhooks.len() > MAX_WEBHOOKS {
+        return Err(Error::Usage(format!("there can be at most {MAX_WEBHOOKS} webhooks")));
+    }
+    if webhooks.iter().map(Webhook::endpoint).collect::<BTreeSet<_>>().len() < webhooks.len() {
         return Err(Error::Usage("the same webhook is named twice".into()));
     }
+    Ok(())
+}
+
+pub(crate) async fn register(store: &Store, webhooks: &[Webhook]) -> Result<(), Error> {
+    let receivers: Vec<_> = webhooks.iter().map(Webhook::endpoint).collect();
     store.write(move |db| receivers.iter().try_for_each(|each| outbox::register(db, each))).await
 }

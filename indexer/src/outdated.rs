@@ -1,4 +1,4 @@
-//! The state that some blocks changed, as the node had it after the last of them.
+//! Which rows some blocks have outdated, and reading them anew from the node.
 //!
 //! Deadlines are read and not worked out here, so that the index cannot disagree with the gate.
 
@@ -11,7 +11,10 @@ use x_consent::{Address, ErrorCode};
 
 use crate::{
     Error,
-    store::{Writing, state},
+    store::{
+        Writing,
+        state::{self, Snapshot},
+    },
 };
 
 const SUBJECTS_AT_ONCE: usize = 8;
@@ -19,14 +22,6 @@ const SUBJECTS_AT_ONCE: usize = 8;
 const LISTED_PER_ASKED: usize = 10;
 /// For fewer subjects, it is not worth counting the rest.
 const FEW: usize = 200;
-
-/// Part of the node's state.
-#[derive(Default)]
-pub(crate) struct Snapshot {
-    pub wallets: Vec<pb::Wallet>,
-    pub requests: Vec<pb::AccessRequest>,
-    pub payloads: Vec<pb::Payload>,
-}
 
 /// Whose rows are out of date.
 #[derive(Default)]
@@ -65,7 +60,7 @@ impl Outdated {
         if self.everyone
             || (count > FEW && count * LISTED_PER_ASKED > writing.ask(state::subjects).await?)
         {
-            // Once it has begun, everyone's rows are gone.
+            // It starts by removing everyone's rows, so a second attempt must be as full.
             self.everyone = true;
             return refresh_everyone(client, height, writing).await;
         }

@@ -1,0 +1,110 @@
+//! The client's event stream, before a node that answers badly.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::SeqCst},
+    },
+    time::Duration,
+};
+
+use axum::{
+    extract::{WebSocketUpgrade, ws::Message},
+    routing::get,
+};
+use consent_client::{Client, Error};
+use consent_tests::Devnet;
+use serde_json::{Value, json};
+use tokio::{sync::Notify, time::timeout};
+
+use crate::relay::{relay, serve};
+
+/// It only keeps a broken test from hanging.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+#[tokio::test]
+async fn missing_results_are_an_error_and_never_an_empty_block() {
+    let devnet = Devnet::manual();
+    assert_eq!(devnet.ok("enroll --from alice")["height"], 2);
+    for missing in [json!(null), json!([])] {
+        let is_faulty = Arc::new(AtomicBool::new(true));
+        let faulty = is_faulty.clone();
+        let router = relay(&devnet, move |request, mut reply| {
+            if request["method"] == "block_results" && faulty.load(SeqCst) {
+                reply["result"]["txs_results"] = missing.clone();
+            }
+            async { reply }
+        });
+        let client = Client::new(&serve(router).await).unwrap();
+        assert_eq!(client.block_events(1).await.unwrap().height, 1);
+
+        let mut stream = client.events_from(2);
+        let error = stream.next().await.unwrap_err();
+        assert!(matches!(error, Error::BadAnswer(_)), "{error:?}");
+        is_faulty.store(false, SeqCst);
+        let block = stream.next().await.unwrap();
+        assert_eq!((block.height, &*block.events[0].kind), (2, "WalletEnrolled"));
+    }
+}
+
+#[tokio::test]
+async fn blocks_that_are_fetched_out_of_order_are_given_in_order() {
+    let devnet = Devnet::manual();
+    let names = ["alice", "bob", "carol"];
+    for name in names {
+        devnet.ok(&format!("enroll --from {name}"));
+    }
+    // Block 2's results wait until block 4 itself is sent, which is asked for after its results.
+    let overtaken = Arc::new(Notify::new());
+    let router = relay(&devnet, move |request, reply| {
+        let overtaken = overtaken.clone();
+        async move {
+            match (request["method"].as_str(), request["params"]["height"].as_str()) {
+                (Some("block_results"), Some("2")) => {
+                    overtaken.notified().await;
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                }
+                (Some("block"), Some("4")) => overtaken.notify_one(),
+                _ => {}
+            }
+            reply
+        }
+    });
+    let mut stream = Client::new(&serve(router).await).unwrap().events_from(2);
+    for (height, name) in (2..).zip(names) {
+        let block = stream.next().await.unwrap();
+        assert_eq!(block.height, height);
+        assert_eq!(block.events[0].get("user_address"), Some(devnet.address(name)));
+    }
+}
+
+#[tokio::test]
+async fn a_stream_from_height_zero_starts_at_the_first_block() {
+    let devnet = Devnet::manual();
+    assert_eq!(devnet.client().events_from(0).next().await.unwrap().height, 1);
+}
+
+#[tokio::test]
+async fn a_refused_subscription_leaves_no_connection_open() {
+    let devnet = Devnet::manual();
+    let closed = Arc::new(Notify::new());
+    let report = closed.clone();
+    let refuse = move |upgrade: WebSocketUpgrade| async move {
+        upgrade.on_upgrade(|mut socket| async move {
+            while let Some(Ok(message)) = socket.recv().await {
+                if let Message::Text(text) = message {
+                    let request: Value = serde_json::from_str(&text).unwrap();
+                    let error = json!({ "code": -32603, "message": "too many subscriptions" });
+                    let reply = json!({ "jsonrpc": "2.0", "id": request["id"], "error": error });
+                    socket.send(reply.to_string().into()).await.unwrap();
+                }
+            }
+            report.notify_one();
+        })
+    };
+    let router = relay(&devnet, |_, reply| async { reply }).route("/websocket", get(refuse));
+    let mut stream = Client::new(&serve(router).await).unwrap().events_from(2);
+    let error = stream.next().await.unwrap_err();
+    assert!(error.to_string().contains("too many subscriptions"), "{error}");
+    timeout(PATIENCE, closed.notified()).await.expect("the connection is still open");
+}
