@@ -185,10 +185,10 @@ async fn losing_the_node_at_any_call_ends_in_one_completed_erasure() {
         // The call that fails does reach the node: only its answer is lost.
         let node = rig.meddled(move |request, node| {
             let left = left.fetch_sub(1, SeqCst);
-            async move {
-                    if left >= 0 { node.call(request).await.filter(|_| left > 0) } else { None }
-                }
-                .boxed()
+            let answer = async move {
+                if left >= 0 { node.call(request).await.filter(|_| left > 0) } else { None }
+            };
+            answer.boxed()
         });
         let finished = rig.vault_with(node).catch_up().await.is_ok();
         assert_no_confirmation_beside_a_live_key(&rig, id).await;
@@ -257,6 +257,7 @@ async fn a_slot_torn_in_both_copies_is_reported_lost_and_never_destroyed() {
     }
     let remote = rig.remote().await;
     assert_eq!(remote.certificate(id).await.unwrap().certificate.outcome, "lost");
+    assert_eq!(forensics::ciphertext(&rig.vault_dir(), id).unwrap(), b"");
     assert_eq!(read(&remote, "bob", "bob", BASIC).await, plaintext("bob", BASIC));
 }
 

@@ -3,6 +3,8 @@
 #![allow(clippy::panic, clippy::unwrap_used)]
 
 mod busy_nodes;
+mod chains;
 mod crashes;
 mod refusals;
 mod rig;
+mod syncs;

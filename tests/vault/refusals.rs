@@ -1,7 +1,6 @@
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, Ordering::SeqCst},
-};
+//! Who is refused a plaintext, and what a listener or a meddler on the wire gains.
+
+use std::sync::Arc;
 
 use async_trait::async_trait;
 use consent_client::{Client, Tx};
@@ -198,104 +197,4 @@ async fn a_vault_whose_node_is_behind_or_stale_refuses() {
     let refusal =
         remote.get(&account("alice"), account("alice").address(), BASIC, None).await.unwrap_err();
     assert!(refusal.name() == "vault_unavailable" && refusal.to_string().contains("over 60s old"));
-}
-
-#[tokio::test]
-async fn a_vault_pointed_at_another_chain_destroys_nothing_even_once_rebound() {
-    let (home, other) = (Rig::new().await, Rig::at("2031-01-01").await);
-    let vault = home.vault_with(home.client.clone());
-    let id = home.put(&home.remote_to(vault).await, "alice", BASIC).await.unwrap();
-    // There, the key looks like an upload that was never filed and is long overdue.
-    other.client.mine(1_100).await.unwrap();
-    let before = home.disk().read("slots").unwrap();
-
-    let astray = other.remote_to(home.vault_with(other.client.clone())).await;
-    let refusal = other.put(&astray, "alice", BASIC).await.unwrap_err();
-    assert!(
-        refusal.name() == "vault_unavailable" && refusal.to_string().contains("sealed"),
-        "{refusal}"
-    );
-    drop(astray);
-
-    // The node is swapped under a running vault.
-    let (swapped, door) = (Arc::new(AtomicBool::new(false)), other.rpc.door());
-    let switch = swapped.clone();
-    let vault = home.vault_with(home.meddled(move |request, node| {
-        let node = if switch.load(SeqCst) { door.clone() } else { node };
-        async move { node.call(request).await }.boxed()
-    }));
-    vault.catch_up().await.unwrap();
-    swapped.store(true, SeqCst);
-    assert!(matches!(vault.catch_up().await, Err(Error::Sealed(_))));
-    drop(vault);
-
-    let mut keys = KeyStore::open(home.disk()).unwrap();
-    keys.unbind();
-    Vault::new(keys, Identity::devnet().unwrap(), other.client.clone()).catch_up().await.unwrap();
-    home.vault_with(other.client.clone()).catch_up().await.unwrap();
-    assert!(home.is_on_disk(id) && home.disk().read("slots").unwrap() == before);
-}
-
-#[tokio::test]
-async fn an_unfiled_upload_is_swept_only_when_it_can_no_longer_be_filed() {
-    for restarts in [false, true] {
-        let (rig, alice) = (Rig::at("9000-01-01").await, account("alice"));
-        let mut vault = rig.vault_with(rig.client.clone());
-        let remote = rig.remote_to(vault.clone()).await;
-        let mut uploads = Vec::new();
-        for _ in 0..16 {
-            uploads.push(remote.put(&alice, BASIC, b"x", true).await.unwrap());
-        }
-        assert_eq!(
-            remote.put(&alice, BASIC, b"x", true).await.unwrap_err().name(),
-            "limit_exceeded"
-        );
-        drop(remote);
-        let [late, just_in_time] = [0, 1].map(|index| uploads[index].key_id.parse().unwrap());
-
-        rig.client.mine(999).await.unwrap();
-        vault.catch_up().await.unwrap();
-        assert!(rig.is_on_disk(late));
-        rig.client.submit(&alice, &Tx::new(&uploads[1])).await.unwrap();
-        assert!(
-            rig.client
-                .submit(&alice, &Tx::new(&uploads[0]))
-                .await
-                .unwrap_err()
-                .to_string()
-                .contains("put it again")
-        );
-        if restarts {
-            drop(vault);
-            vault = rig.vault_with(rig.as_real_chain());
-        }
-        vault.catch_up().await.unwrap();
-        assert!(!rig.is_on_disk(late) && rig.is_on_disk(just_in_time));
-        rig.put(&rig.remote_to(vault).await, "alice", BASIC).await.unwrap();
-    }
-}
-
-#[tokio::test]
-async fn a_devnets_twin_cannot_make_a_filed_key_look_unused() {
-    let (home, twin) = (Rig::new().await, Rig::new().await);
-    let id = home.put(&home.remote().await, "alice", BASIC).await.unwrap();
-    twin.client.mine(1_100).await.unwrap();
-    home.vault_with(twin.client.clone()).catch_up().await.unwrap();
-    assert!(home.is_on_disk(id));
-}
-
-#[tokio::test]
-async fn keys_restored_after_a_rebinding_are_not_swept() {
-    let (home, other) = (Rig::new().await, Rig::at("9000-01-01").await);
-    let (id, backup) =
-        (home.put(&home.remote().await, "alice", BASIC).await.unwrap(), home.dir.path().join("b"));
-    let secret = home.dir.path().join("s");
-    consent_vault::backup(&*home.disk(), &backup).unwrap();
-    consent_vault::export_secret(&*home.disk(), &secret).unwrap();
-
-    other.put(&other.remote().await, "bob", BASIC).await.unwrap();
-    consent_vault::restore(other.disk(), &backup, Some(&secret)).unwrap();
-    other.client.mine(1_100).await.unwrap();
-    other.vault_with(other.as_real_chain()).catch_up().await.unwrap();
-    assert!(other.is_on_disk(id));
 }

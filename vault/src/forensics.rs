@@ -55,12 +55,12 @@ pub fn ciphertext(dir: &Path, id: KeyId) -> Result<Vec<u8>, StoreError> {
 
 /// The epoch secrets of the vault in `dir`.
 pub fn secrets(dir: &Path) -> Result<Vec<SecretKey>, StoreError> {
-    let secrets = Secrets::load(&Directory::unlocked(dir))?.ok_or(StoreError::NoSecret)?;
+    let secrets = Secrets::require(&Directory::unlocked(dir))?;
     Ok(secrets.all().map(|secret| secret.key.clone()).collect())
 }
 
 fn recover(disk: &dyn Disk, slots: &[Slot]) -> Result<Vec<Recovered>, StoreError> {
-    let secrets = Secrets::load(disk)?.ok_or(StoreError::NoSecret)?;
+    let secrets = Secrets::require(disk)?;
     let recover = |slot: &Slot| {
         let key = secrets.all().find_map(|secret| slot.unwrap_with(secret))?;
         Some(Recovered { id: slot.id, key, wrapped: slot.wrapped?.into() })

@@ -57,3 +57,17 @@ fn nothing_may_follow_a_backup_or_an_exported_secret() {
     fs::write(&secret, format!("{text}{}", text.rsplit(' ').next().unwrap())).unwrap();
     assert!(matches!(restored(), Err(StoreError::NotASecret(_))));
 }
+
+#[test]
+fn a_restore_mends_a_ciphertext_but_does_not_cut_it_short() {
+    let (disk, dir) = (MemoryDisk::default(), tempfile::tempdir().unwrap());
+    let ids = KeyStore::open_or_create(Box::new(disk.clone())).unwrap().add_unused(1).unwrap();
+    let (name, file) = (format!("{}.ciphertext", ids[0]), dir.path().join("backup"));
+    for (in_backup, in_vault) in [("whole", "wh"), ("whole", "wrong"), ("wh", "whole")] {
+        disk.replace(&name, in_backup.as_bytes()).unwrap();
+        backup(&disk, &file).unwrap();
+        disk.replace(&name, in_vault.as_bytes()).unwrap();
+        restore(Box::new(disk.clone()), &file, None).unwrap();
+        assert_eq!(disk.read(&name).unwrap(), b"whole");
+    }
+}

@@ -32,6 +32,10 @@ impl Meta {
         (!json.is_empty()).then(|| Self::parse(&json, "vault")).transpose()
     }
 
+    pub(super) fn require(disk: &dyn Disk) -> Result<Self, StoreError> {
+        Self::load(disk)?.ok_or(StoreError::Missing)
+    }
+
     pub(super) fn parse(json: &[u8], what: &'static str) -> Result<Self, StoreError> {
         #[derive(Deserialize)]
         struct Header {

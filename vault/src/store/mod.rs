@@ -4,6 +4,8 @@
 //! in fixed slots that are overwritten where they stand, and are never cached.
 
 pub(crate) mod backup;
+mod destroy;
+mod exported;
 mod meta;
 mod restore;
 mod rotate;
@@ -13,7 +15,8 @@ pub(crate) mod slots;
 
 use std::collections::{BTreeSet, HashMap};
 
-pub use backup::{backup, export_secret};
+pub use backup::backup;
+pub use exported::export_secret;
 pub(crate) use meta::Followed;
 use rand_core::OsRng;
 pub use restore::{Restored, restore};
@@ -24,18 +27,12 @@ use self::{
     meta::{FORMAT, Meta},
     secret::{Secret, Secrets},
     slot::Slot,
-    slots::Run,
+    slots::{Run, Writes},
 };
 use crate::{
     Disk, StoreError,
     cipher::{self, SecretKey},
 };
-
-/// The key ids whose destruction has begun. A restart finishes them, with or without a chain.
-/// It keeps its size and is overwritten in place, so that a full disk cannot stop an erasure.
-const INTENT: &str = "intent";
-const INTENT_KEYS: usize = 256;
-const INTENT_BYTES: usize = INTENT_KEYS * size_of::<KeyId>();
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -72,21 +69,15 @@ impl KeyStore {
 
     /// Opens a vault that exists, and finishes whatever a crash interrupted.
     pub fn open(disk: Box<dyn Disk>) -> Result<Self, StoreError> {
-        let meta = Meta::load(&*disk)?.ok_or(StoreError::Missing)?;
-        let secrets = Secrets::load(&*disk)?.ok_or(StoreError::NoSecret)?;
+        let meta = Meta::require(&*disk)?;
+        let secrets = Secrets::require(&*disk)?;
         let mut store =
             Self { disk, meta, secrets, entries: HashMap::new(), unproven: BTreeSet::new() };
         store.index_and_repair()?;
         if store.secrets.retiring.is_none() {
             store.secrets.destroy_other(&*store.disk)?;
         }
-        let intent = store.disk.read(INTENT)?;
-        store.finish_destroying(
-            &intent.as_chunks().0.iter().copied().map(KeyId::from_bytes).collect::<Vec<_>>(),
-        )?;
-        if intent.len() < INTENT_BYTES || intent.iter().any(|byte| *byte != 0) {
-            store.disk.write_at(INTENT, 0, &vec![0; intent.len().max(INTENT_BYTES)])?;
-        }
+        store.finish_intent()?;
         Ok(store)
     }
 
@@ -100,7 +91,7 @@ impl KeyStore {
                     tracing::warn!(index, "a slot is torn in both copies; any key in it is lost");
                     continue;
                 };
-                let live = slot.wrapped.is_some();
+                let live = slot.is_live();
                 // A secret that does not fit must stop the vault before it adds keys under it.
                 if live && tried.insert(slot.epoch) {
                     self.secrets.unwrap(slot)?;
@@ -112,7 +103,7 @@ impl KeyStore {
                     self.unproven.insert((slot.valid_until, slot.id));
                 }
             }
-            run.save(&*self.disk)?;
+            run.save(&*self.disk, Writes::IfChanged)?;
         }
         Ok(())
     }
@@ -133,42 +124,6 @@ impl KeyStore {
         Ok(slots.iter().map(|slot| slot.id).collect())
     }
 
-    /// Logs the intent, overwrites both copies of each key, and reads them back.
-    ///
-    /// Its cost does not depend on how many keys there are. It skips an id that it does not have.
-    pub fn destroy(&mut self, ids: &[KeyId]) -> Result<(), StoreError> {
-        let known: Vec<_> =
-            ids.iter().copied().filter(|id| self.entries.contains_key(id)).collect();
-        for ids in known.chunks(INTENT_KEYS) {
-            if ids.iter().any(|id| self.is_live(*id)) {
-                let intent: Vec<_> = ids.iter().map(|id| *id.as_bytes()).collect();
-                self.disk.write_at(INTENT, 0, intent.as_flattened())?;
-                self.finish_destroying(ids)?;
-                self.disk.write_at(INTENT, 0, &[0; INTENT_BYTES])?;
-            } else {
-                self.finish_destroying(ids)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn finish_destroying(&mut self, ids: &[KeyId]) -> Result<(), StoreError> {
-        for id in ids {
-            let Some(entry) = self.entries.get_mut(id) else { continue };
-            let mut run = Run::read(&*self.disk, entry.index..entry.index + 1)?;
-            let live = run.slots[0].filter(|slot| slot.wrapped.is_some());
-            if live.is_some() || run.slots[0].is_none() {
-                let epoch = self.secrets.current.epoch;
-                run.slots[0] = Some(Slot { id: *id, epoch, valid_until: 0, wrapped: None });
-            }
-            run.save(&*self.disk)?;
-            entry.live = false;
-            self.unproven.remove(&(live.map_or(0, |slot| slot.valid_until), *id));
-            self.disk.remove(&blob_name(*id))?;
-        }
-        Ok(())
-    }
-
     /// The key is on the disk, twice, when this returns.
     pub(crate) fn create(
         &mut self,
@@ -177,6 +132,7 @@ impl KeyStore {
         valid_until: u64,
         blob: Option<&[u8]>,
     ) -> Result<(), StoreError> {
+        // Ids are random, so one that comes twice means that the source is broken.
         if self.entries.contains_key(&id) {
             return Err(StoreError::Randomness);
         }
@@ -191,7 +147,7 @@ impl KeyStore {
 
     fn append(&mut self, slots: &[Slot]) -> Result<(), StoreError> {
         for (index, slot) in (slots::append(&*self.disk, slots)?..).zip(slots) {
-            let live = slot.wrapped.is_some();
+            let live = slot.is_live();
             self.entries.insert(slot.id, Entry { index, live });
             if live {
                 self.unproven.insert((slot.valid_until, slot.id));
@@ -202,18 +158,18 @@ impl KeyStore {
 
     fn slot(&self, id: KeyId) -> Result<Option<Slot>, StoreError> {
         let Some(Entry { index, .. }) = self.entries.get(&id) else { return Ok(None) };
-        Ok(Run::read(&*self.disk, *index..index + 1)?.slots[0])
+        Ok(Run::one(&*self.disk, *index)?.slots[0])
     }
 
     /// Read from its slot each time, so that no read can outlive a destruction.
     pub(crate) fn key(&self, id: KeyId) -> Result<Option<SecretKey>, StoreError> {
-        let live = self.slot(id)?.filter(|slot| slot.wrapped.is_some());
+        let live = self.slot(id)?.filter(Slot::is_live);
         live.map(|slot| self.secrets.unwrap(&slot)).transpose()
     }
 
     /// The epoch in which the key was destroyed here, if it was.
     pub(crate) fn destroyed_in(&self, id: KeyId) -> Result<Option<u32>, StoreError> {
-        Ok(self.slot(id)?.filter(|slot| slot.wrapped.is_none()).map(|slot| slot.epoch))
+        Ok(self.slot(id)?.filter(|slot| !slot.is_live()).map(|slot| slot.epoch))
     }
 
     pub(crate) fn is_live(&self, id: KeyId) -> bool {

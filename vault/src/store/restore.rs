@@ -5,7 +5,9 @@ use std::path::Path;
 
 use x_consent::KeyId;
 
-use super::{KeyStore, Meta, Run, Secrets, Slot, backup, blob_name, slots};
+use super::{
+    KeyStore, Meta, Run, Secrets, Slot, Writes, backup, blob_name, exported::read_secret, slots,
+};
 use crate::{Disk, StoreError, cipher};
 
 const BATCH_SLOTS: usize = 4_096;
@@ -27,7 +29,7 @@ pub fn restore(
     path: &Path,
     secret_file: Option<&Path>,
 ) -> Result<Restored, StoreError> {
-    let (exported_id, exported) = secret_file.map(backup::read_secret).transpose()?.unzip();
+    let (exported_id, exported) = secret_file.map(read_secret).transpose()?.unzip();
     let (own_meta, own) = (Meta::load(&*disk)?, Secrets::load(&*disk)?);
     let theirs = backup::read(path, |_, _| Ok(()))?;
     let is_unused = slots::count(&*disk)? == 0;
@@ -46,7 +48,7 @@ pub fn restore(
     if let (None, Some(exported)) = (&own, &exported) {
         // Slots that outlived their secret must be under this one, or it would only get in the way.
         for run in Run::all(&*disk)? {
-            for slot in run?.slots.iter().flatten().filter(|slot| slot.wrapped.is_some()) {
+            for slot in run?.slots.iter().flatten().filter(|slot| slot.is_live()) {
                 exported.unwrap(slot)?;
             }
         }
@@ -72,14 +74,9 @@ fn wipe_torn(disk: &dyn Disk) -> Result<(), StoreError> {
     for run in Run::all(disk)? {
         let mut run = run?;
         for torn in run.slots.iter_mut().filter(|slot| slot.is_none()) {
-            *torn = Some(Slot {
-                id: KeyId::from_bytes(cipher::random()?),
-                epoch: 0,
-                valid_until: 0,
-                wrapped: None,
-            });
+            *torn = Some(Slot::tombstone(KeyId::from_bytes(cipher::random()?), 0));
         }
-        run.save(disk)?;
+        run.save(disk, Writes::IfChanged)?;
     }
     Ok(())
 }
@@ -89,20 +86,22 @@ impl KeyStore {
         let mut restored = Restored::default();
         let mut batch = Vec::new();
         backup::read(path, |slot, blob| {
-            let (known, wrapped) = (self.entries.contains_key(&slot.id), slot.wrapped.is_some());
-            if known && wrapped && !self.is_live(slot.id) {
-                restored.still_destroyed += 1;
-                return Ok(());
+            match (self.entries.get(&slot.id), slot.is_live()) {
+                (Some(own), true) if !own.live => {
+                    restored.still_destroyed += 1;
+                    return Ok(());
+                }
+                (Some(_), _) => {}
+                (None, true) => {
+                    let opened = self.secrets.unwrap(&slot);
+                    let key = opened.or_else(|shut| exported.ok_or(shut)?.unwrap(&slot))?;
+                    batch.push(Slot::wrap(slot.id, slot.valid_until, &key, &self.secrets.current)?);
+                    restored.added += 1;
+                }
+                (None, false) => batch.push(slot),
             }
-            if !known && wrapped {
-                let opened = self.secrets.unwrap(&slot);
-                let key = opened.or_else(|shut| exported.ok_or(shut)?.unwrap(&slot))?;
-                batch.push(Slot::wrap(slot.id, slot.valid_until, &key, &self.secrets.current)?);
-                restored.added += 1;
-            } else if !known {
-                batch.push(slot);
-            }
-            if !blob.is_empty() && self.blob(slot.id)? != blob {
+            // A backup that ran beside an upload may have only the start of its ciphertext.
+            if !blob.is_empty() && !self.blob(slot.id)?.starts_with(blob) {
                 self.disk.replace(&blob_name(slot.id), blob)?;
             }
             if batch.len() == BATCH_SLOTS {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use rand_core::OsRng;
 
-use super::{KeyStore, Run, Secret, Secrets, Slot, backup};
+use super::{KeyStore, Run, Secret, Secrets, Slot, Writes, backup, exported::write_secret};
 use crate::{StoreError, cipher};
 
 /// What a rotation did.
@@ -36,25 +36,21 @@ impl KeyStore {
         for run in Run::all(&*self.disk)? {
             let mut run = run?;
             for slot in run.slots.iter_mut().flatten() {
-                if slot.wrapped.is_some() && slot.epoch != current.epoch {
-                    *slot = Slot::wrap(
-                        slot.id,
-                        slot.valid_until,
-                        &self.secrets.unwrap(slot)?,
-                        current,
-                    )?;
+                if slot.is_live() && slot.epoch != current.epoch {
+                    let key = self.secrets.unwrap(slot)?;
+                    *slot = Slot::wrap(slot.id, slot.valid_until, &key, current)?;
                 }
             }
-            run.save(&*self.disk)?;
+            run.save(&*self.disk, Writes::IfChanged)?;
         }
         let new_alone = Secrets { current: current.clone(), retiring: None };
         let keys = backup::verified_backup(&*self.disk, &self.meta, &new_alone, backup_path)?;
         if keys != self.live_keys() {
             return Err(StoreError::NotWritten("fresh backup"));
         }
-        secret_path
-            .iter()
-            .try_for_each(|path| backup::write_secret(&self.meta, &new_alone, path))?;
+        if let Some(path) = secret_path {
+            write_secret(&self.meta, &new_alone, path)?;
+        }
         self.secrets.destroy_other(&*self.disk)?;
         Ok(Rotated { epoch: new_alone.current.epoch, keys })
     }

@@ -51,7 +51,7 @@ pub(crate) struct Secrets {
 }
 
 impl Secrets {
-    pub(crate) fn load(disk: &dyn Disk) -> Result<Option<Self>, StoreError> {
+    pub(super) fn load(disk: &dyn Disk) -> Result<Option<Self>, StoreError> {
         let mut found = Vec::with_capacity(2);
         for parity in [0, 1] {
             // One in the wrong cell would be taken for a rotation, or be zeroed as the other.
@@ -60,6 +60,10 @@ impl Secrets {
         }
         found.sort_by_key(|secret| secret.epoch);
         Ok(found.pop().map(|current| Self { current, retiring: found.pop() }))
+    }
+
+    pub(crate) fn require(disk: &dyn Disk) -> Result<Self, StoreError> {
+        Self::load(disk)?.ok_or(StoreError::NoSecret)
     }
 
     pub(crate) fn all(&self) -> impl Iterator<Item = &Secret> {
@@ -71,7 +75,7 @@ impl Secrets {
         self.current.save(disk)?;
         match &self.retiring {
             Some(retiring) => retiring.save(disk),
-            None => Self { current: self.current.clone(), retiring: None }.destroy_other(disk),
+            None => blank_cell(disk, self.current.epoch ^ 1),
         }
     }
 
@@ -85,10 +89,7 @@ impl Secrets {
 
     /// Zeroes the cell that the current epoch does not use, and with it any trace of the one before.
     pub(super) fn destroy_other(&mut self, disk: &dyn Disk) -> Result<(), StoreError> {
-        let (other, blank) = (self.current.epoch ^ 1, Cell::new([0; CELL_BYTES]));
-        if read_cell(disk, other)? != blank {
-            write_cell(disk, other, &blank)?;
-        }
+        blank_cell(disk, self.current.epoch ^ 1)?;
         self.retiring = None;
         Ok(())
     }
@@ -98,6 +99,11 @@ fn read_cell(disk: &dyn Disk, epoch: u32) -> Result<Cell, StoreError> {
     let mut cell = Cell::new([0; CELL_BYTES]);
     disk.read_at(FILE, u64::from(epoch % 2) * CELL_SPACING, cell.as_mut_slice())?;
     Ok(cell)
+}
+
+fn blank_cell(disk: &dyn Disk, epoch: u32) -> Result<(), StoreError> {
+    let blank = Cell::new([0; CELL_BYTES]);
+    if read_cell(disk, epoch)? == blank { Ok(()) } else { write_cell(disk, epoch, &blank) }
 }
 
 fn write_cell(disk: &dyn Disk, epoch: u32, cell: &Cell) -> Result<(), StoreError> {

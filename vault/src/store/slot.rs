@@ -19,7 +19,7 @@ use crate::{
 };
 
 pub(crate) const SLOT_BYTES: usize = 128;
-pub(crate) const WRAPPED_BYTES: usize = 72;
+const WRAPPED_BYTES: usize = 72;
 const CHECKED_BYTES: usize = 112;
 const LIVE: u8 = 1;
 const DESTROYED: u8 = 2;
@@ -47,6 +47,14 @@ impl Slot {
         Ok(Self { id, epoch: secret.epoch, valid_until, wrapped: Some(wrapped) })
     }
 
+    pub(super) fn tombstone(id: KeyId, epoch: u32) -> Self {
+        Self { id, epoch, valid_until: 0, wrapped: None }
+    }
+
+    pub(super) fn is_live(&self) -> bool {
+        self.wrapped.is_some()
+    }
+
     pub(crate) fn unwrap_with(&self, secret: &Secret) -> Option<SecretKey> {
         let opened = cipher::open(&secret.key, self.id.as_bytes(), &self.wrapped?)?;
         let mut key = SecretKey::default();
@@ -56,7 +64,7 @@ impl Slot {
 
     pub(super) fn encode(&self) -> Raw {
         let fields = [
-            &[if self.wrapped.is_some() { LIVE } else { DESTROYED }][..],
+            &[if self.is_live() { LIVE } else { DESTROYED }][..],
             self.id.as_bytes(),
             &self.epoch.to_le_bytes(),
             &self.valid_until.to_le_bytes(),

@@ -9,6 +9,15 @@ use crate::{Disk, StoreError};
 pub(crate) const COPIES: [&str; 2] = ["slots", "mirror"];
 const CHUNK_SLOTS: u64 = 4_096;
 
+/// Which copies a save writes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Writes {
+    /// Those that read back as something else.
+    IfChanged,
+    /// Both. After a write that was never synced, a read shows the system's cache, not the medium.
+    Always,
+}
+
 /// Neighbouring slots. `None` is one that is torn in both copies.
 pub(super) struct Run {
     pub first: u64,
@@ -17,7 +26,11 @@ pub(super) struct Run {
 }
 
 impl Run {
-    pub(super) fn read(disk: &dyn Disk, indexes: Range<u64>) -> Result<Self, StoreError> {
+    pub(super) fn one(disk: &dyn Disk, index: u64) -> Result<Self, StoreError> {
+        Self::read(disk, index..index + 1)
+    }
+
+    fn read(disk: &dyn Disk, indexes: Range<u64>) -> Result<Self, StoreError> {
         let mut raw =
             [(); 2].map(|()| vec![[0; SLOT_BYTES]; (indexes.end - indexes.start) as usize]);
         for (copy, raw) in COPIES.iter().zip(&mut raw) {
@@ -37,37 +50,41 @@ impl Run {
         Ok(starts.map(move |start| Self::read(disk, start..count.min(start + CHUNK_SLOTS))))
     }
 
-    /// Makes both copies say what [`Self::slots`] says, where they do not, and reads them back.
-    pub(super) fn save(self, disk: &dyn Disk) -> Result<(), StoreError> {
-        let mut copies: Vec<_> = COPIES.into_iter().zip(self.raw).collect();
+    /// Makes both copies say what [`Self::slots`] says, and reads back what it writes.
+    pub(super) fn save(mut self, disk: &dyn Disk, writes: Writes) -> Result<(), StoreError> {
         // A torn write can take neighbours with it, so one copy must be whole before the other is
         // touched. Repairs come first for that reason.
-        let is_torn =
-            |raw: &Raw, slot: &Option<Slot>| slot.is_some() && Slot::decode(raw).is_none();
-        if copies[0].1 != copies[1].1 {
-            for (copy, raws) in &mut copies {
-                for ((index, raw), slot) in (self.first..).zip(raws).zip(&self.slots) {
-                    if let Some(slot) = slot.filter(|_| is_torn(raw, slot)) {
-                        *raw = slot.encode();
-                        write(disk, copy, index, &[*raw])?;
-                    }
-                }
-            }
+        if self.raw[0] != self.raw[1] {
+            self.mend_torn(disk)?;
         }
-        for (copy, raws) in copies {
+        for (copy, raws) in COPIES.into_iter().zip(&self.raw) {
             // What is torn in both is left as it is, for whoever may yet salvage it.
             let wanted =
                 raws.iter().zip(&self.slots).map(|(raw, slot)| slot.map_or(*raw, |s| s.encode()));
             let wanted: Vec<Raw> = wanted.collect();
-            if wanted != raws {
+            if writes == Writes::Always || wanted != *raws {
                 write(disk, copy, self.first, &wanted)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn mend_torn(&mut self, disk: &dyn Disk) -> Result<(), StoreError> {
+        for (copy, raws) in COPIES.into_iter().zip(&mut self.raw) {
+            for ((index, raw), slot) in (self.first..).zip(raws).zip(&self.slots) {
+                if let Some(slot) = slot
+                    && Slot::decode(raw).is_none()
+                {
+                    *raw = slot.encode();
+                    write(disk, copy, index, &[*raw])?;
+                }
             }
         }
         Ok(())
     }
 }
 
-/// Puts slots after the last one.
+/// Puts slots after the last one, and returns the index of the first.
 pub(super) fn append(disk: &dyn Disk, slots: &[Slot]) -> Result<u64, StoreError> {
     let (first, raws) = (count(disk)?, slots.iter().map(Slot::encode).collect::<Vec<_>>());
     COPIES.iter().try_for_each(|copy| write(disk, copy, first, &raws))?;
