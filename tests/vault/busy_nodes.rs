@@ -1,4 +1,4 @@
-//! A node that prunes, that is behind, or whose mempool is full.
+//! A node that prunes, that is behind, whose mempool is full, or whose answers make no sense.
 
 use std::sync::{
     Arc,
@@ -6,8 +6,12 @@ use std::sync::{
 };
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use consent_client::{Client, Tx};
+use consent_proto::{QueryRequest, v1 as pb};
+use consent_tests::messages::{account, share};
 use consent_vault::Remote;
 use futures::{FutureExt, future::join_all};
+use prost::Message;
 use serde_json::json;
 
 use crate::rig::*;
@@ -77,4 +81,41 @@ async fn only_a_few_requests_wait_for_a_height_that_never_comes() {
     assert_eq!(answers, ["vault_unavailable"; REQUESTS]);
     // One that waits asks for the tip 30 times.
     assert!((30..REQUESTS * 20).contains(&polls.load(SeqCst)), "{polls:?}");
+}
+
+/// A client whose answers to `Q` go through `garble`.
+fn garbling<Q: QueryRequest + 'static>(rig: &Rig, garble: fn(&mut Q::Response)) -> Client {
+    rig.meddled(move |request, node| {
+        async move {
+            let is_garbled = request["params"]["path"] == Q::PATH;
+            let mut answer = node.call(request).await?;
+            if is_garbled {
+                let value = &mut answer["result"]["response"]["value"];
+                let bytes = BASE64_STANDARD.decode(value.as_str().unwrap()).unwrap();
+                let mut response = Q::Response::decode(bytes.as_slice()).unwrap();
+                garble(&mut response);
+                *value = BASE64_STANDARD.encode(response.encode_to_vec()).into();
+            }
+            Some(answer)
+        }
+        .boxed()
+    })
+}
+
+#[tokio::test]
+async fn a_record_or_a_share_that_cannot_be_read_is_not_passed_over() {
+    let (rig, bank) = (Rig::new().await, account("bank"));
+    let id = rig.put(&rig.remote().await, "alice", BASIC).await.unwrap();
+    rig.client.submit(&bank, &Tx::new(&share(&bank, &account("alice"), BASIC))).await.unwrap();
+    rig.erase("alice", BASIC).await;
+
+    let node = garbling::<pb::QueryPayloadsRequest>(&rig, |page| page.payloads[0].key_id.clear());
+    let error = rig.vault_with(node).catch_up().await.unwrap_err();
+    assert_eq!(error.name(), "vault_unavailable", "{error}");
+
+    let node = garbling::<pb::QueryAuditTrailRequest>(&rig, |page| {
+        page.entries.iter_mut().for_each(|entry| entry.actor.clear());
+    });
+    let error = rig.remote_to(rig.vault_with(node)).await.certificate(id).await.unwrap_err();
+    assert!(error.to_string().contains("names no provider"), "{error}");
 }

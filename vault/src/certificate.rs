@@ -9,7 +9,6 @@ use x_consent::{Address, Digest, KeyId, PublicKey, ScopeId, Timestamp};
 
 use crate::Identity;
 
-const FORMAT: u32 = 1;
 const DOMAIN: &[u8] = b"x-consent/certificate/v1\n";
 
 /// Why a certificate does not verify.
@@ -114,7 +113,7 @@ pub struct Release {
 }
 
 impl Statement {
-    pub(crate) const FORMAT: u32 = FORMAT;
+    pub(crate) const FORMAT: u32 = 1;
 
     /// Whether the key was destroyed, and not merely missing.
     pub fn is_destroyed(&self) -> bool {
@@ -137,7 +136,7 @@ impl Certificate {
         let format =
             serde_json::from_str::<serde_json::Value>(json)?["certificate"]["format"].as_u64();
         match format.and_then(|format| u32::try_from(format).ok()) {
-            Some(format) if format > FORMAT => Err(CertificateError::Newer(format)),
+            Some(format) if format > Statement::FORMAT => Err(CertificateError::Newer(format)),
             _ => Ok(serde_json::from_str(json)?),
         }
     }

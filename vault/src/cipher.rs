@@ -13,11 +13,16 @@ use crate::StoreError;
 pub(crate) const NAME: &str = "XChaCha20-Poly1305";
 const NONCE_BYTES: usize = 24;
 
+pub(crate) type Nonce = [u8; NONCE_BYTES];
 pub(crate) type SecretKey = Zeroizing<[u8; 32]>;
 
 pub(crate) fn random<const N: usize>() -> Result<[u8; N], StoreError> {
+    random_from(&mut OsRng)
+}
+
+pub(crate) fn random_from<const N: usize>(source: &mut dyn RngCore) -> Result<[u8; N], StoreError> {
     let mut bytes = [0; N];
-    OsRng.try_fill_bytes(&mut bytes).map_err(|_| StoreError::Randomness)?;
+    source.try_fill_bytes(&mut bytes).map_err(|_| StoreError::Randomness)?;
     Ok(bytes)
 }
 
@@ -31,7 +36,7 @@ pub(crate) fn random_key(source: &mut dyn RngCore) -> Result<SecretKey, StoreErr
 /// The nonce, then the ciphertext and its tag.
 pub(crate) fn seal(
     key: &SecretKey,
-    nonce: [u8; NONCE_BYTES],
+    nonce: Nonce,
     aad: &[u8],
     msg: &[u8],
 ) -> Result<Vec<u8>, StoreError> {

@@ -1,3 +1,5 @@
+//! What can go wrong with the files, and with a request.
+
 use std::{io, path::PathBuf};
 
 use x_consent::KeyId;

@@ -1,3 +1,5 @@
+//! Who the vault is to the chain.
+
 use consent_client::{Key, devnet};
 use p256::ecdsa::SigningKey;
 use x_consent::{Custodian, PublicKey};

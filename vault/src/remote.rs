@@ -16,8 +16,8 @@ use crate::{
 };
 
 const DEADLINE: Period = Period::from_secs(60);
-/// A certificate is asked for this often, this many times.
-const PATIENCE: (u32, Duration) = (600, Duration::from_millis(100));
+const CERTIFICATE_TRIES: u32 = 600;
+const CERTIFICATE_PAUSE: Duration = Duration::from_millis(100);
 
 /// A way to post to a vault. Nothing about it has to be trusted.
 #[async_trait]
@@ -33,14 +33,17 @@ impl Link for Vault {
     }
 }
 
-struct Http(reqwest::Url, reqwest::Client);
+struct Http {
+    url: reqwest::Url,
+    client: reqwest::Client,
+}
 
 #[async_trait]
 impl Link for Http {
     async fn post(&self, path: &str, body: Vec<u8>) -> Result<(u16, Vec<u8>), Error> {
-        let base = self.0.as_str().trim_end_matches('/');
+        let base = self.url.as_str().trim_end_matches('/');
         let exchange = async {
-            let response = self.1.post(format!("{base}/{path}")).body(body).send().await?;
+            let response = self.client.post(format!("{base}/{path}")).body(body).send().await?;
             Ok((response.status().as_u16(), response.bytes().await?.into()))
         };
         exchange.await.map_err(|error: reqwest::Error| {
@@ -71,8 +74,8 @@ impl Remote {
             None => node.vault_url().await?,
         };
         let url = url.ok_or_else(|| Error::Unavailable("the node knows of no vault".into()))?;
-        let (url, http) = consent_client::http_client(&url)?;
-        Self::over(node, Arc::new(Http(url, http))).await
+        let (url, client) = consent_client::http_client(&url)?;
+        Self::over(node, Arc::new(Http { url, client })).await
     }
 
     /// The vault at the end of `link`.
@@ -93,9 +96,8 @@ impl Remote {
     ) -> Result<pb::MsgStorePayload, Error> {
         x_consent::check_plaintext_size(plaintext.len() as u64, off_chain)?;
         let put = Action::Put(pb::VaultPut { scope_id: scope.into(), off_chain });
-        Ok(pb::MsgStorePayload::decode(
-            self.ask(user, put, plaintext).await?.message.message.as_slice(),
-        )?)
+        let reply = self.ask(user, put, plaintext).await?.message;
+        Ok(pb::MsgStorePayload::decode(reply.message.as_slice())?)
     }
 
     /// The plaintext of a subject's payload, by default the scope's newest, and its key id.
@@ -128,12 +130,12 @@ impl Remote {
 
     /// As [`Self::certificate`], waiting up to a minute for a key that is condemned.
     pub async fn await_certificate(&self, key_id: KeyId) -> Result<Certificate, Error> {
-        for _ in 1..PATIENCE.0 {
+        for _ in 1..CERTIFICATE_TRIES {
             match self.certificate(key_id).await {
                 Err(error) if error.name() == Error::NotErased(key_id).name() => {}
                 outcome => return outcome,
             }
-            tokio::time::sleep(PATIENCE.1).await;
+            tokio::time::sleep(CERTIFICATE_PAUSE).await;
         }
         self.certificate(key_id).await
     }

@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 
+use consent_client::Error::BadAnswer;
 use consent_proto::v1 as pb;
 use x_consent::{Address, AuditEntry, KeyId};
 
@@ -10,9 +11,12 @@ use super::{Following, Vault};
 use crate::{Certificate, Error, Moment, Release, Statement, cipher};
 
 const METHOD: &str = "cryptographic erase: the payload's only key was overwritten in place";
-const CHECKS: [&str; 4] = [
+const DESTRUCTION_CHECKS: [&str; 2] = [
     "the intent was logged before the key was touched",
     "both copies of the slot were overwritten, synced and read back",
+];
+/// These hold of a lost key too.
+const RECORD_CHECKS: [&str; 2] = [
     "the chain records the custodian's confirmation",
     "the vault held no live copy when this was signed",
 ];
@@ -45,6 +49,11 @@ impl Vault {
         let (destroyed_in, oldest_epoch) = local.await?;
 
         let (user_address, custodian) = (payload.user_address.parse()?, self.identity.custodian());
+        let (outcome, method, checks) = if how.lost {
+            ("lost", LOST_METHOD, RECORD_CHECKS.to_vec())
+        } else {
+            ("destroyed", METHOD, [DESTRUCTION_CHECKS, RECORD_CHECKS].concat())
+        };
         let statement = Statement {
             format: Statement::FORMAT,
             chain_id: view.chain_id.clone(),
@@ -53,18 +62,14 @@ impl Vault {
             key_id: id,
             cipher: cipher::NAME.into(),
             ciphertext_hash: payload.ciphertext_hash.parse()?,
-            outcome: if how.lost { "lost" } else { "destroyed" }.into(),
+            outcome: outcome.into(),
             trigger: payload.trigger,
             stored: moment(stored)?,
             requested: moment(condemned)?,
             completed: moment(destroyed)?,
-            method: if how.lost { LOST_METHOD } else { METHOD }.into(),
+            method: method.into(),
             tool: how.tool,
-            checks: CHECKS
-                .iter()
-                .skip(if how.lost { 2 } else { 0 })
-                .map(|check| (*check).into())
-                .collect(),
+            checks: checks.into_iter().map(String::from).collect(),
             releases: releases(&view, user_address, id, stored, condemned).await?,
             // A restore can bring a key into a later epoch, in which it is then destroyed again.
             is_final: !how.lost && oldest_epoch > destroyed_in.unwrap_or(0).max(how.epoch),
@@ -89,7 +94,6 @@ async fn releases(
     to: pb::Mark,
 ) -> Result<Vec<Release>, Error> {
     let (mut releases, key_id) = (BTreeMap::new(), id.to_string());
-    let mut unreadable = None;
     let request =
         |pagination| pb::QueryAuditTrailRequest { user_address: user.to_string(), pagination };
     let visit = |page: pb::QueryAuditTrailResponse| {
@@ -98,17 +102,15 @@ async fn releases(
             entry.action == "IdentityShared" && entry.details.get("key_id") == Some(&key_id)
         });
         for share in shares {
-            match AuditEntry::try_from(share) {
-                Ok(AuditEntry { actor: Some(provider_address), time, .. }) => {
-                    let first = Release { provider_address, shares: 0, first: time, last: time };
-                    let release = releases.entry(provider_address).or_insert(first);
-                    (release.shares, release.last) = (release.shares + 1, time);
-                }
-                other => unreadable = other.err(),
-            }
+            let AuditEntry { actor, time, .. } = share.try_into()?;
+            let provider_address =
+                actor.ok_or_else(|| BadAnswer("a share names no provider".into()))?;
+            let first = Release { provider_address, shares: 0, first: time, last: time };
+            let release = releases.entry(provider_address).or_insert(first);
+            (release.shares, release.last) = (release.shares + 1, time);
         }
-        page.pagination.filter(|_| more)
+        Ok(page.pagination.filter(|_| more))
     };
     view.each_page(from.audit_sequence.to_be_bytes().into(), request, visit).await?;
-    unreadable.map_or(Ok(releases.into_values().collect()), |error| Err(error.into()))
+    Ok(releases.into_values().collect())
 }

@@ -5,17 +5,15 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use consent_client::{Client, Tip, Tx};
+use consent_client::{Client, Error::BadAnswer, Tip};
 use consent_proto::v1 as pb;
 use x_consent::{KeyId, Timestamp};
 
-use super::Vault;
-use crate::{Error, TOOL, store::Followed};
+use super::{Vault, confirm::Outcome};
+use crate::{Error, store::Followed};
 
 /// Past this, a node is taken to be halted or behind, and its "allowed" to be stale.
 const MAX_LAG: Duration = Duration::from_secs(60);
-const CONFIRMATIONS_PER_TX: usize = 100;
-const CONFIRMATION_GAS: u64 = 100_000_000;
 
 /// An unsealed vault's view of its chain.
 #[derive(Clone)]
@@ -30,6 +28,7 @@ pub(super) struct Following {
 struct Work {
     /// Condemned, destroyed elsewhere, or never filed.
     doomed: Vec<KeyId>,
+    /// Condemned, and not yet confirmed on the chain.
     unconfirmed: Vec<KeyId>,
 }
 
@@ -100,16 +99,11 @@ impl Vault {
         let outcomes = self.with_store(move |store| {
             store.destroy(&doomed)?;
             store.settle_uploads(height);
-            unconfirmed
-                .into_iter()
-                .map(|id| Ok((id, store.destroyed_in(id)?)))
-                .collect::<Result<Vec<_>, _>>()
+            let outcome = |id| Ok(Outcome { id, destroyed_in: store.destroyed_in(id)? });
+            unconfirmed.into_iter().map(outcome).collect::<Result<Vec<_>, _>>()
         });
         let outcomes = outcomes.await?;
-        for batch in outcomes.chunks(CONFIRMATIONS_PER_TX) {
-            self.confirm(view, batch).await?;
-            batch.iter().for_each(|(_, epoch)| self.metrics.count_erasure(epoch.is_none()));
-        }
+        self.confirm(view, &outcomes).await?;
         self.with_store(|store| store.follow(reached)).await?;
         Ok(!outcomes.is_empty())
     }
@@ -119,8 +113,10 @@ impl Vault {
         let request =
             |pagination| pb::QueryErasuresRequest { from_height: followed + 1, pagination };
         let visit = |page: pb::QueryErasuresResponse| {
-            page.payloads.iter().for_each(|payload| work.consider(payload));
-            page.pagination
+            for payload in &page.payloads {
+                work.consider(key_id(payload)?, payload);
+            }
+            Ok(page.pagination)
         };
         view.each_page(Vec::new(), request, visit).await?;
         for id in self.with_store(move |store| Ok(store.unproven_by(height))).await? {
@@ -149,13 +145,12 @@ impl Vault {
             |pagination| pb::QueryPayloadsRequest { user_address: String::new(), pagination };
         let visit = |page: pb::QueryPayloadsResponse| {
             for payload in &page.payloads {
-                if let Ok(id) = payload.key_id.parse() {
-                    unfiled.remove(&id);
-                    live.extend(payload.condemned.is_none().then_some(id));
-                }
-                work.consider(payload);
+                let id = key_id(payload)?;
+                unfiled.remove(&id);
+                live.extend(payload.condemned.is_none().then_some(id));
+                work.consider(id, payload);
             }
-            page.pagination
+            Ok(page.pagination)
         };
         view.each_page(Vec::new(), request, visit).await?;
         work.doomed.extend(unfiled);
@@ -170,45 +165,16 @@ impl Vault {
         }
         Ok(work)
     }
-
-    /// Each key comes with the epoch in which it was destroyed, or with none if it is lost.
-    async fn confirm(&self, view: &Following, keys: &[(KeyId, Option<u32>)]) -> Result<(), Error> {
-        let account = &self.identity.account;
-        let message = |(id, epoch): &(KeyId, Option<u32>)| pb::MsgConfirmErasure {
-            custodian: account.address().to_string(),
-            key_id: id.to_string(),
-            destruction: Some(pb::Destruction {
-                lost: epoch.is_none(),
-                epoch: epoch.unwrap_or(0),
-                tool: TOOL.into(),
-            }),
-        };
-        let Some((first, rest)) = keys.split_first() else { return Ok(()) };
-        let mut tx = rest.iter().fold(Tx::new(&message(first)), |tx, key| tx.and(&message(key)));
-        tx.gas_limit = CONFIRMATION_GAS;
-        match view.node.submit(account, &tx).await {
-            Err(error) if !rest.is_empty() && may_pass_in_halves(&error) => {
-                let (left, right) = keys.split_at(keys.len() / 2);
-                Box::pin(self.confirm(view, left)).await?;
-                Box::pin(self.confirm(view, right)).await
-            }
-            sent => Ok(sent.map(drop)?),
-        }
-    }
 }
 
-/// Large wallets can use up a batch's gas, and none can use up one message's. A full mempool keeps
-/// room only for small transactions.
-fn may_pass_in_halves(error: &consent_client::Error) -> bool {
-    match error {
-        consent_client::Error::Rpc(text) => text.contains("mempool is full"),
-        error => matches!(error, consent_client::Error::Refused(_)),
-    }
+/// A record that was passed over could be an erasure that is never carried out.
+fn key_id(payload: &pb::Payload) -> Result<KeyId, Error> {
+    payload.key_id.parse().map_err(|_| BadAnswer("a key record has no valid id".into()).into())
 }
 
 impl Work {
-    fn consider(&mut self, payload: &pb::Payload) {
-        if let (Ok(id), Some(_)) = (payload.key_id.parse(), payload.condemned) {
+    fn consider(&mut self, id: KeyId, payload: &pb::Payload) {
+        if payload.condemned.is_some() {
             self.doomed.push(id);
             self.unconfirmed.extend(payload.destroyed.is_none().then_some(id));
         }

@@ -1,11 +1,13 @@
 //! The running vault. It knows the chain only through a node's public RPC.
 
 mod certify;
+mod confirm;
 mod follow;
 mod metrics;
 mod records;
 mod requests;
 mod sessions;
+mod uploads;
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
@@ -99,12 +101,8 @@ impl Vault {
             Ok(body) => (200, body),
             Err(error) => {
                 let status = if error.name() == Error::UNAVAILABLE { 503 } else { 400 };
-                (
-                    status,
-                    json!({ "error": error.name(), "message": error.to_string() })
-                        .to_string()
-                        .into(),
-                )
+                let refusal = json!({ "error": error.name(), "message": error.to_string() });
+                (status, refusal.to_string().into())
             }
         }
     }

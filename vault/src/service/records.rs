@@ -44,11 +44,11 @@ impl Following {
         &self,
         mut key: Vec<u8>,
         request: impl Fn(Option<pb::PageRequest>) -> Q,
-        mut visit: impl FnMut(Q::Response) -> Option<pb::PageResponse>,
+        mut visit: impl FnMut(Q::Response) -> Result<Option<pb::PageResponse>, Error>,
     ) -> Result<(), Error> {
         loop {
             let page = pb::PageRequest { key: key.clone(), limit: x_consent::limits::PAGE_ITEMS };
-            match visit(self.ask(&request(Some(page))).await?).unwrap_or_default().next_key {
+            match visit(self.ask(&request(Some(page))).await?)?.unwrap_or_default().next_key {
                 next if next.is_empty() => return Ok(()),
                 next if next <= key => return Err(BadAnswer("its pages go back".into()).into()),
                 next => key = next,

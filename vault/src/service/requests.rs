@@ -1,24 +1,21 @@
-//! Encrypting for a subject, and decrypting behind the gate.
+//! Opening a request, checking who sent it and when, and decrypting behind the gate.
 
 use std::time::Duration;
 
-use consent_proto::v1::{self as pb, msg_store_payload::Content, vault_request::Action};
+use consent_proto::v1::{self as pb, vault_request::Action};
 use prost::Message;
 use x_consent::{Address, Digest, KeyId, Period, PublicKey, Timestamp};
-use zeroize::Zeroizing;
 
 use super::{Following, Vault};
 use crate::{
-    Error, StoreError, cipher,
+    Error, cipher,
     envelope::{self, Letter, OneTimeKey},
 };
 
-/// How many blocks a subject has to file an upload. After that its key is swept.
-const UPLOAD_BLOCKS: u64 = 1_000;
-const MAX_UNFILED_UPLOADS: usize = 16;
 const LONGEST_DEADLINE: Period = Period::from_secs(300);
-/// A request waits this long for the vault's node to reach the height that its sender has seen.
-const PATIENCE: (u32, Duration) = (30, Duration::from_millis(100));
+/// How often a request looks for the vault's node to reach the height that its sender has seen.
+const REACH_TRIES: u32 = 30;
+const REACH_PAUSE: Duration = Duration::from_millis(100);
 
 impl Vault {
     pub(super) async fn open_session(&self) -> Result<pb::VaultSession, Error> {
@@ -55,7 +52,7 @@ impl Vault {
 
     async fn reach(&self, height: u64) -> Result<Following, Error> {
         let mut place = None;
-        for _ in 0..PATIENCE.0 {
+        for _ in 0..REACH_TRIES {
             let view = self.current().await?;
             if view.tip.height >= height {
                 return Ok(view);
@@ -64,7 +61,7 @@ impl Vault {
             if place.is_none() {
                 break;
             }
-            tokio::time::sleep(PATIENCE.1).await;
+            tokio::time::sleep(REACH_PAUSE).await;
         }
         Err(Error::Unavailable(format!("the vault's node has not reached height {height}")))
     }
@@ -89,87 +86,6 @@ impl Vault {
             }
             _ => Ok(()),
         }
-    }
-
-    async fn put(
-        &self,
-        view: &Following,
-        user: Address,
-        put: &pb::VaultPut,
-        plaintext: Zeroizing<Vec<u8>>,
-    ) -> Result<Letter<pb::VaultReply>, Error> {
-        x_consent::check_plaintext_size(plaintext.len() as u64, put.off_chain)?;
-        let (user_address, scope_id) = (user.to_string(), put.scope_id.clone());
-        let asked = pb::QueryConsentRequest {
-            user_address: user_address.clone(),
-            scope_id: scope_id.clone(),
-        };
-        view.node.query(&asked, None).await?;
-
-        let (id, key, nonce) = {
-            let mut source = self.randomness.lock();
-            let (mut id, mut nonce) = ([0; 16], [0; 24]);
-            let drawn =
-                source.try_fill_bytes(&mut id).and_then(|()| source.try_fill_bytes(&mut nonce));
-            drawn.map_err(|_| StoreError::Randomness)?;
-            (KeyId::from_bytes(id), cipher::random_key(source.as_rngcore())?, nonce)
-        };
-        self.reserve_upload(view, user, id).await?;
-        let (chain_id, key_id) = (view.chain_id.clone(), id.to_string());
-        let payload =
-            pb::Payload { chain_id, user_address, scope_id, key_id, ..Default::default() };
-        let ciphertext = cipher::seal(&key, nonce, &cipher::binding(&payload), &plaintext)?;
-        let (content, blob) = if put.off_chain {
-            let (ciphertext_hash, ciphertext_bytes) =
-                (Digest::of(&ciphertext).to_string(), ciphertext.len() as u64);
-            (
-                Content::OffChain(pb::OffChain { ciphertext_hash, ciphertext_bytes }),
-                Some(ciphertext),
-            )
-        } else {
-            (Content::Ciphertext(ciphertext), None)
-        };
-        let valid_until = view.tip.height + UPLOAD_BLOCKS;
-        self.with_store(move |store| store.create(id, &key, valid_until, blob.as_deref())).await?;
-
-        let pb::Payload { user_address, scope_id, key_id, .. } = payload;
-        let mut store = pb::MsgStorePayload {
-            user_address,
-            scope_id,
-            key_id,
-            content: Some(content),
-            valid_until,
-            signature: vec![],
-        };
-        store.signature =
-            self.identity.account.sign(&x_consent::attestation(&view.chain_id, &store)?).into();
-        let message = pb::VaultReply { message: store.encode_to_vec(), key_id: store.key_id };
-        Ok(Letter { message, plaintext: Zeroizing::default() })
-    }
-
-    async fn reserve_upload(
-        &self,
-        view: &Following,
-        user: Address,
-        id: KeyId,
-    ) -> Result<(), Error> {
-        let earlier =
-            self.uploads.lock().get(&user).filter(|ids| ids.len() >= MAX_UNFILED_UPLOADS).cloned();
-        let mut settled = Vec::new();
-        for id in earlier.unwrap_or_default() {
-            let live = self.with_store(move |store| Ok(store.is_live(id))).await?;
-            if !live || view.node.payload(id, None).await?.is_some() {
-                settled.push(id);
-            }
-        }
-        let mut uploads = self.uploads.lock();
-        let own = uploads.entry(user).or_default();
-        own.retain(|id| !settled.contains(id));
-        if own.len() >= MAX_UNFILED_UPLOADS {
-            return Err(Error::TooManyUploads(own.len()));
-        }
-        own.push(id);
-        Ok(())
     }
 
     async fn get(
