@@ -10,7 +10,7 @@ use crate::{Address, PublicKey};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Roles {
-    /// Places and lifts legal holds. It can never grant.
+    /// Sets the parameters, suspends providers, revokes by order and places holds. It can never grant.
     pub authority: Option<Address>,
     /// Runs the vault. Without one, no payload can be stored.
     pub custodian: Option<Custodian>,
@@ -38,7 +38,7 @@ impl Custodian {
 impl From<Roles> for pb::Roles {
     fn from(Roles { authority, custodian }: Roles) -> Self {
         let mut wire = Self {
-            authority: authority.iter().map(Address::to_string).collect(),
+            authority: authority.map(|address| address.to_string()).unwrap_or_default(),
             ..Self::default()
         };
         if let Some(Custodian { account_key, certificate_key }) = custodian {

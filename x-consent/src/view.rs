@@ -5,12 +5,18 @@ use consent_proto::v1 as pb;
 use crate::{
     Address, AuditEntry, Error, Params, ScopeId, Timestamp, Wallet,
     deadline::{Standing, has_come, is_ahead},
+    msg::unless_empty,
     provider::Provider,
     request::Request,
     scope::{Notice, Scope},
     template::Template,
     wallet::Consent,
 };
+
+/// On the wire, an absent value is the empty string.
+fn or_empty(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
+}
 
 impl Wallet {
     /// The wallet as it stands at `now`, whether or not the expiry queue has reached it.
@@ -37,11 +43,7 @@ impl Wallet {
             enrolled_at: Some(self.enrolled_at.into()),
             audit_count: self.audit.count,
             audit_head: self.audit.hash.to_string(),
-            holds: self
-                .holds
-                .iter()
-                .map(|hold| hold.iter().map(ScopeId::as_str).collect())
-                .collect(),
+            holds: self.holds.iter().map(|scope| or_empty(scope.as_ref())).collect(),
         }
     }
 
@@ -77,7 +79,7 @@ impl Wallet {
             granted_at: Some(consent.granted_at.into()),
             expires_at: consent.expires_at.map(Into::into),
             deadline: deadline.map(|deadline| deadline.at.into()),
-            cause: deadline.map(|deadline| deadline.cause.to_string()).unwrap_or_default(),
+            cause: or_empty(deadline.map(|deadline| deadline.cause)),
             revoked_at: revoked_at.map(Into::into),
             providers: providers.collect(),
             notice_version: consent.notice_version,
@@ -92,7 +94,7 @@ impl AuditEntry {
             sequence: self.sequence,
             height: self.height,
             time: Some(self.time.into()),
-            actor: self.actor.map(|actor| actor.to_string()).unwrap_or_default(),
+            actor: or_empty(self.actor),
             action: self.action,
             details: self.details,
             previous_hash: self.previous_hash.to_string(),
@@ -108,7 +110,7 @@ impl TryFrom<pb::AuditEntry> for AuditEntry {
             sequence: wire.sequence,
             height: wire.height,
             time: wire.time.unwrap_or_default().try_into()?,
-            actor: (!wire.actor.is_empty()).then(|| wire.actor.parse()).transpose()?,
+            actor: unless_empty(&wire.actor)?,
             action: wire.action,
             details: wire.details,
             previous_hash: wire.previous_hash.parse()?,
@@ -121,7 +123,7 @@ impl From<Scope> for pb::Scope {
         Self {
             scope_id: scope.id.to_string(),
             description: scope.description.to_string(),
-            owner: scope.owner.iter().map(Address::to_string).collect(),
+            owner: or_empty(scope.owner),
             notice_version: scope.notice_version,
             special_category: scope.special_category,
             needs: scope.needs.iter().map(ScopeId::to_string).collect(),
@@ -167,7 +169,7 @@ impl From<Notice> for pb::Notice {
             scope_id: notice.scope.to_string(),
             version: notice.version,
             text: notice.text.to_string(),
-            policy_url: notice.policy_url.iter().map(ToString::to_string).collect(),
+            policy_url: or_empty(notice.policy_url),
             material: notice.material,
             published_at: Some(notice.published_at.into()),
         }

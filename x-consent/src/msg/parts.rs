@@ -186,6 +186,7 @@ pub(super) fn duration(wire: prost_types::Duration) -> Result<Period, Error> {
     })
 }
 
+/// A custom scope's purpose is its first notice, and must be fit to be both.
 pub(super) fn purpose_as_notice(text: &str) -> Result<NoticeText, Error> {
     text.parse::<Purpose>()?;
     text.parse()

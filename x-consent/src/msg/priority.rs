@@ -50,22 +50,6 @@ impl Change {
             _ => false,
         }
     }
-
-    /// Listed one by one, so that a new kind of change is the subject's alone until it is added.
-    pub(crate) fn is_delegable(&self) -> bool {
-        matches!(
-            self,
-            Self::Grant(_)
-                | Self::GrantTemplate(_)
-                | Self::Modify(_)
-                | Self::Refresh { .. }
-                | Self::Revoke { .. }
-                | Self::RevokeAll { .. }
-                | Self::GrantProvider(_)
-                | Self::RevokeProvider { .. }
-                | Self::Reject { .. }
-        )
-    }
 }
 
 impl SettingsUpdate {

@@ -181,6 +181,24 @@ fn on_behalf(inner: &prost_types::Any) -> Result<Action, Error> {
     }
 }
 
+impl Change {
+    /// Listed one by one, so that a new kind of change is the subject's alone until it is added.
+    fn is_delegable(&self) -> bool {
+        matches!(
+            self,
+            Self::Grant(_)
+                | Self::GrantTemplate(_)
+                | Self::Modify(_)
+                | Self::Refresh { .. }
+                | Self::Revoke { .. }
+                | Self::RevokeAll { .. }
+                | Self::GrantProvider(_)
+                | Self::RevokeProvider { .. }
+                | Self::Reject { .. }
+        )
+    }
+}
+
 fn listing(addresses: &[String], listed: bool) -> Result<Order, Error> {
     at_most(limits::SIGNERS_AT_ONCE, "signers in one message", addresses.len())?;
     let signers = addresses.iter().map(|address| address.parse()).collect::<Result<_, _>>()?;

@@ -43,7 +43,9 @@ pub(crate) struct Destruction {
     pub tool: Label,
 }
 
+/// A step in a record's life, held back until the wallet is saved.
 pub(crate) enum KeyChange {
+    /// With the ciphertext, if it goes on chain.
     Stored(Box<KeyRecord>, Option<Vec<u8>>),
     Condemned(KeyId, Mark, Erasure),
     Destroyed(KeyId, Mark, Destruction),
