@@ -1,5 +1,5 @@
 use consent_proto::v1::{self as pb, ShareKind, msg_store_payload::Content};
-use x_consent::{Address, Event, Period, limits};
+use x_consent::{Address, Event, Period, StoreRead, limits};
 
 use crate::world::*;
 
@@ -42,6 +42,12 @@ impl World {
         self.query(request).map_or_else(|error| error.code().name(), |_| "released")
     }
 
+    /// Whether any value in the store holds the bytes that `upload` sends.
+    fn has_ciphertext(&self) -> bool {
+        let entries = self.store.range(&[], &[0xff], usize::MAX).unwrap();
+        entries.iter().any(|(_, value)| value.windows(CIPHERTEXT.len()).any(|it| it == CIPHERTEXT))
+    }
+
     fn states(&self) -> Vec<String> {
         let request =
             pb::QueryPayloadsRequest { user_address: ALICE.to_string(), pagination: None };
@@ -58,12 +64,10 @@ fn a_payload_is_stored_scheduled_condemned_and_destroyed() {
     assert_eq!(world.warp(just_before(day(30))), []);
     assert_eq!((world.states(), world.release(ALICE)), (vec!["scheduled".into()], "released"));
 
+    assert!(world.has_ciphertext());
     assert_eq!(erasures(&world.warp(day(31))), [due("revocation", 30)]);
     assert_eq!(world.states(), ["condemned"]);
-    assert!(
-        !format!("{:?}", world.store).contains("201, 201, 201"),
-        "the ciphertext is still in live state"
-    );
+    assert!(!world.has_ciphertext());
     assert_eq!(
         world.refusal(pb::MsgConfirmErasure { custodian: ALICE.to_string(), ..confirm(1) }),
         "unauthorized"
@@ -221,7 +225,7 @@ fn no_one_can_file_anothers_ciphertext_or_key_id_or_alter_their_own() {
     world.ok(enroll(person(1), [(BASIC, None)]));
     let (hers, his) = (upload(ALICE, BASIC, 2), upload(person(1), BASIC, 3));
     let off_chain = pb::OffChain {
-        ciphertext_hash: x_consent::Digest::of([201; 48]).to_string(),
+        ciphertext_hash: x_consent::Digest::of(CIPHERTEXT).to_string(),
         ciphertext_bytes: 48,
     };
     let forgeries = [

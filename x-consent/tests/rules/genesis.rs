@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 use x_consent::{Error, Genesis, Keeper, MemoryStore, Timestamp};
 
-use crate::world::*;
+use crate::{receipts::evidence, world::*};
 
 /// Has consents that are active, revoked, expired and lapsed but unswept, and payloads in every state.
 fn lived_in() -> World {
@@ -31,6 +31,18 @@ fn import(json: Value, time: Timestamp) -> Result<MemoryStore, Error> {
     Keeper::new(&mut store).init_genesis(CHAIN_ID, time, &genesis).map(|()| store)
 }
 
+/// Each case spoils one place in the world's export, and names the reason that it must be given.
+fn assert_each_is_refused<const N: usize>(world: &World, cases: [(&str, Value, &str); N]) {
+    let good = export(world);
+    assert!(import(good.clone(), world.block.time).is_ok());
+    for (pointer, value, reason) in cases {
+        let mut bad = good.clone();
+        *bad.pointer_mut(pointer).unwrap() = value;
+        let error = import(bad, world.block.time).unwrap_err();
+        assert!(error.to_string().contains(reason), "{pointer}: {error}");
+    }
+}
+
 #[test]
 fn an_export_imports_to_the_same_bytes() {
     let world = lived_in();
@@ -54,7 +66,6 @@ fn a_suspended_provider_passes_no_gate() {
 
 #[test]
 fn a_state_that_no_messages_could_make_is_refused_with_its_reason() {
-    let good = export(&lived_in());
     let trail = format!("/audit_trails/{ALICE}/1/height");
     let schedule = format!("/wallets/0/payloads/{}/schedule", key_id(4));
     let cases = [
@@ -82,10 +93,34 @@ fn a_state_that_no_messages_could_make_is_refused_with_its_reason() {
             "is active without",
         ),
     ];
-    for (pointer, value, reason) in cases {
-        let mut bad = good.clone();
-        *bad.pointer_mut(pointer).unwrap() = value;
-        let error = import(bad, day(4)).unwrap_err();
-        assert!(error.to_string().contains(reason), "{pointer}: {error}");
-    }
+    assert_each_is_refused(&lived_in(), cases);
+}
+
+#[test]
+fn so_are_notices_templates_requests_and_receipts_that_none_could_make() {
+    let mut world = World::sharing(None);
+    world.ok(evidence(&world, ALICE, "ended"));
+    world.ok(revoke(BASIC));
+    world.ok(grant(HISTORY, None));
+    world.ok(request(BASIC, CLINIC));
+    world.ok(template(BASIC));
+    world.ok(revise(HISTORY, true));
+    let good = export(&world);
+    let twice = |list: &str| json!([good[list][0], good[list][0]]);
+    let cases = [
+        ("/notices/0/scope", json!("veid.x"), "and no such scope"),
+        ("/notices/0/published_at", json!(day(1)), "published after the genesis time"),
+        ("/scopes/0/notice_version", json!(2), "needs its notices"),
+        ("/scopes/6/material_revisions", json!([]), "are not its notices'"),
+        ("/cursors", json!([]), "under a revised notice would go unannounced"),
+        ("/templates/0/items/0/scope", json!(BIOMETRIC), "is a special category"),
+        ("/templates", twice("templates"), "listed twice"),
+        ("/requests/0/provider", json!(person(1)), "that does not exist"),
+        ("/last_request", export(&World::empty())["last_request"].take(), "after last_request"),
+        ("/receipts/0/claim/user", json!(person(1)), "has no wallet"),
+        ("/receipts/0/terms_serial", json!(999), "bound to no consent"),
+        ("/endings", json!([]), "bound to no consent"),
+        ("/receipts", twice("receipts"), "appears twice"),
+    ];
+    assert_each_is_refused(&world, cases);
 }

@@ -1,7 +1,7 @@
 //! What the module offers a host that runs a network.
 
 use consent_proto::v1 as pb;
-use x_consent::{Address, Block, Keeper, MemoryStore, Msg, StoreRead, StoreWrite, keys};
+use x_consent::{Address, Block, Keeper, Msg, StoreRead, StoreWrite, keys};
 
 use crate::world::*;
 
@@ -67,10 +67,7 @@ fn an_upgrade_is_handed_over_once_at_its_height_unless_it_is_cancelled() {
 fn an_export_carries_the_list_and_the_plan() {
     let mut world = World::with(|genesis| genesis.listed_signers = Some([BANK].into()));
     world.ok(plan(Some((2, 9))));
-    let exported = Keeper::new(&world.store).export_genesis(start()).unwrap();
-    let mut imported = MemoryStore::default();
-    Keeper::new(&mut imported).init_genesis(CHAIN_ID, start(), &exported).unwrap();
-    assert_eq!(imported, world.store);
+    world.assert_survives_export();
 }
 
 #[test]
@@ -78,13 +75,7 @@ fn any_derived_key_that_is_dropped_changed_or_added_is_noticed() {
     let mut world = World::sharing(Some(30));
     world.ok(upload(ALICE, BASIC, 1));
     world.ok(upload(ALICE, BASIC, 2));
-    world.ok(pb::MsgRequestAccess {
-        provider_address: CLINIC.to_string(),
-        user_address: ALICE.to_string(),
-        scope_id: BASIC.into(),
-        purpose: "Care".into(),
-        duration: None,
-    });
+    world.ok(request(BASIC, CLINIC));
     Keeper::new(&world.store).check_derived().unwrap();
 
     let mut derived = world.store.range(&[], &[0xff], usize::MAX).unwrap();

@@ -18,18 +18,8 @@ fn keys_and_stored_values() {
     world.warp(day(2));
     world.ok(share(BASIC, BANK));
     world.ok(evidence(&world, BANK, "s"));
-    world.ok(pb::MsgRequestAccess {
-        provider_address: CLINIC.to_string(),
-        user_address: ALICE.to_string(),
-        scope_id: BASIC.into(),
-        purpose: "Care".into(),
-        duration: None,
-    });
-    world.ok(pb::MsgSetTemplate {
-        authority: AUTHORITY.to_string(),
-        name: "kyc".into(),
-        consents: enroll(ALICE, [(BASIC, None)]).consents,
-    });
+    world.ok(request(BASIC, CLINIC));
+    world.ok(template(BASIC));
     world.ok(revise(HISTORY, true));
 
     let line = |(key, value): (Vec<u8>, Vec<u8>)| {

@@ -5,7 +5,7 @@ use proptest::{
     prelude::*,
     test_runner::{Config, RngSeed},
 };
-use x_consent::{Address, Keeper, MemoryStore};
+use x_consent::Address;
 
 use crate::world::*;
 
@@ -235,6 +235,30 @@ fn a_token_does_not_outlive_its_holders_standing_as_a_provider() {
     assert_eq!(status(&world, "agent"), "updated");
 }
 
+#[test]
+fn a_claim_that_its_format_cannot_make_is_refused_with_its_reason() {
+    let mut world = World::sharing(None);
+    let (proof, token) = (evidence(&world, ALICE, "r"), token(&world, "agent", AGENT, "r"));
+    type Flaw = fn(&mut pb::MsgAnchorReceipt);
+    let cases: [(_, Flaw, _); 8] = [
+        (&proof, |m| m.format = "pdf".into(), "not a receipt format"),
+        (&proof, |m| m.holder_address = AGENT.to_string(), "only a token has a holder"),
+        (&proof, |m| m.max_uses = Some(1), "only a token has a holder or uses"),
+        (&proof, |m| m.format = "signedreceipt".into(), "a SignedReceipt has a head"),
+        (&token, |m| m.expires_at = None, "needs an expiry"),
+        (&token, |m| m.max_uses = Some(0), "at least one use"),
+        (&token, |m| m.holder_address = ALICE.to_string(), "their own token"),
+        (&token, |m| m.valid_from = m.expires_at, "expire before it is valid"),
+    ];
+    for (sound, flaw, reason) in cases {
+        let mut claim = sound.clone();
+        flaw(&mut claim);
+        let error = world.send(claim).unwrap_err();
+        assert!(error.to_string().contains(reason), "{reason}: {error}");
+    }
+    world.ok(token);
+}
+
 proptest! {
     #![proptest_config(Config { cases: 200, rng_seed: RngSeed::Fixed(2030), failure_persistence: None, ..Config::default() })]
 
@@ -276,9 +300,6 @@ proptest! {
                 *has_ended = !is_active;
             }
         }
-        let exported = Keeper::new(&world.store).export_genesis(world.block.time).unwrap();
-        let mut imported = MemoryStore::default();
-        Keeper::new(&mut imported).init_genesis(CHAIN_ID, world.block.time, &exported).unwrap();
-        prop_assert!(imported == world.store);
+        world.assert_survives_export();
     }
 }

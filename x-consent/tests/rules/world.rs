@@ -21,6 +21,8 @@ pub(crate) const DOCUMENT: &str = "veid.document";
 pub(crate) const HISTORY: &str = "veid.verification_history";
 pub(crate) const SCORE: &str = "veid.trust_score";
 
+pub(crate) const CIPHERTEXT: [u8; 48] = [201; 48];
+
 pub(crate) fn start() -> Timestamp {
     "2030-01-01".parse().unwrap()
 }
@@ -131,6 +133,15 @@ impl World {
             .unwrap()
     }
 
+    /// An export of this state imports to the same bytes.
+    #[track_caller]
+    pub(crate) fn assert_survives_export(&self) {
+        let exported = Keeper::new(&self.store).export_genesis(self.block.time).unwrap();
+        let mut imported = MemoryStore::default();
+        Keeper::new(&mut imported).init_genesis(CHAIN_ID, self.block.time, &exported).unwrap();
+        assert!(imported == self.store, "the state differs from what its export gives");
+    }
+
     /// "allowed", or the error, having seen the query and the transaction agree.
     #[track_caller]
     pub(crate) fn verdict(&self, share: pb::MsgShareIdentityWithProvider) -> String {
@@ -224,6 +235,15 @@ pub(crate) fn dismiss(scope: &str, provider: Address) -> pb::MsgRevokeProvider {
     about!(MsgRevokeProvider, scope, provider_address: provider.to_string())
 }
 
+pub(crate) fn request(scope: &str, provider: Address) -> pb::MsgRequestAccess {
+    about!(MsgRequestAccess, scope, provider_address: provider.to_string(), purpose: "Care".into())
+}
+
+pub(crate) fn template(scope: &str) -> pb::MsgSetTemplate {
+    let consents = enroll(ALICE, [(scope, None)]).consents;
+    pb::MsgSetTemplate { authority: AUTHORITY.to_string(), name: "kyc".into(), consents }
+}
+
 pub(crate) fn share(scope: &str, provider: Address) -> pb::MsgShareIdentityWithProvider {
     share_as(pb::ShareKind::Unspecified, scope, provider)
 }
@@ -253,7 +273,7 @@ pub(crate) fn attested(chain_id: &str, upload: pb::MsgStorePayload) -> pb::MsgSt
 }
 
 pub(crate) fn upload(user: Address, scope: &str, key: u8) -> pb::MsgStorePayload {
-    let content = Some(pb::msg_store_payload::Content::Ciphertext(vec![201; 48]));
+    let content = Some(pb::msg_store_payload::Content::Ciphertext(CIPHERTEXT.into()));
     let (user_address, scope_id, key_id) = (user.to_string(), scope.into(), key_id(key));
     attested(
         CHAIN_ID,

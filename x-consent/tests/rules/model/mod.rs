@@ -11,7 +11,7 @@ use std::{cell::RefCell, collections::BTreeSet};
 use consent_ledger::Ledger;
 use consent_proto::v1 as pb;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
-use x_consent::{Address, Error, Event, Keeper, MemoryStore, Msg, Period, Timestamp};
+use x_consent::{Address, Error, Event, Keeper, Msg, Period, Timestamp};
 
 use self::{act::*, reference::Model};
 use crate::world::*;
@@ -236,10 +236,7 @@ impl<'a> Trial<'a> {
     /// The import verifies each audit chain and rebuilds every queue and index, and no answer can
     /// change if no byte does.
     fn round_trip(&self) {
-        let exported = Keeper::new(&self.world.store).export_genesis(self.model.now).unwrap();
-        let mut imported = MemoryStore::default();
-        Keeper::new(&mut imported).init_genesis(CHAIN_ID, self.model.now, &exported).unwrap();
-        assert!(imported == self.world.store, "the state differs from what its export gives");
+        self.world.assert_survives_export();
         Keeper::new(&self.world.store).check_derived().unwrap();
     }
 }
