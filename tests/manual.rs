@@ -9,12 +9,16 @@ use std::{env, fs, path::Path, process::Command};
 
 use consent_tests::{Running, binary, free_ports, root};
 
-/// Gives the servers their free ports, and sends them to the background as a second terminal would.
+/// Stops at the first failure, and leaves nothing running.
 const SHELL: &str = r#"
 set -eu
 trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT
 trap exit TERM
 export CONSENT_NODE=http://127.0.0.1:26657
+"#;
+
+/// Gives the servers their free ports, and sends them to the background as a second terminal would.
+const SERVERS: &str = r#"
 server=''
 serve() {
   [ -z "$server" ] || { kill "$server"; wait "$server" || true; }
@@ -54,8 +58,8 @@ fn blocks(page: &str) -> Vec<(String, String)> {
 }
 
 #[track_caller]
-fn follow(page: &str, shell: &str, before: &str, after: &str) {
-    let (mut script, mut shown) = (format!("{shell}{before}\n"), Vec::new());
+fn follow(page: &str, before: &str, after: &str) {
+    let (mut script, mut shown) = (format!("{SHELL}{before}\n"), Vec::new());
     for (language, body) in blocks(page) {
         for line in
             body.lines().filter(|line| !ELSEWHERE.iter().any(|start| line.starts_with(start)))
@@ -109,7 +113,7 @@ macro_rules! pages {
 }
 
 fn with_alice(before: &str, after: &str) -> impl Fn(&str) {
-    move |page| follow(page, SHELL, &format!("{ALICE}{before}"), after)
+    move |page| follow(page, &format!("{SERVERS}{ALICE}{before}"), after)
 }
 
 fn with_the_profile_shown(page: &str) {
@@ -118,7 +122,7 @@ fn with_the_profile_shown(page: &str) {
 }
 
 pages! {
-    readme: "README.md" => |page| follow(page, SHELL, "", "");
+    readme: "README.md" => |page| follow(page, SERVERS, "");
     dashboard: "docs/dashboard.md" => with_alice("", "");
     erasure: "docs/erasure.md" => with_alice("echo made-up >details.txt", "cmp details.txt received.txt");
     history: "docs/history.md" => with_alice("consent keys show alice >customers.csv", "grep -q true answers.csv");
@@ -128,9 +132,9 @@ pages! {
     );
     proofs: "docs/proofs.md" => with_alice("curl http://127.0.0.1:26657/genesis | jq .result.genesis >genesis.json", "");
     receipts: "docs/receipts.md" => with_the_profile_shown;
-    simulator: "docs/simulator.md" => |page| follow(page, SHELL, "", "");
+    simulator: "docs/simulator.md" => |page| follow(page, SERVERS, "");
     #[ignore = "needs grpcurl: scripts/test-network"]
     grpc: "docs/grpc.md" => with_alice("", "");
     #[ignore = "needs CometBFT: scripts/test-network"]
-    network: "docs/network.md" => |page| follow(page, SHELL.split("server=").next().unwrap(), "", "");
+    network: "docs/network.md" => |page| follow(page, "", "");
 }

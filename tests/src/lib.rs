@@ -2,6 +2,7 @@
 
 #![allow(missing_docs, clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
+mod devnet;
 pub mod messages;
 mod process;
 mod sockets;
@@ -14,8 +15,9 @@ use std::{
     time::Duration,
 };
 
-pub use process::{Devnet, Output, Running, binary, run};
-pub use sockets::{free_ports, http, http_text};
+pub use devnet::Devnet;
+pub use process::{Output, Running, binary, run};
+pub use sockets::{Decoy, free_ports, http, http_client, http_text};
 
 /// The root of the repository.
 pub fn root() -> &'static Path {
@@ -36,6 +38,12 @@ pub fn vector_path(name: &str) -> Option<PathBuf> {
 
 pub fn vector(name: &str) -> Option<serde_json::Value> {
     Some(serde_json::from_slice(&fs::read(vector_path(name)?).unwrap()).unwrap())
+}
+
+/// The text as a Windows editor may save it: UTF-16, with a byte order mark and CRLF.
+pub fn saved_on_windows(text: &str) -> Vec<u8> {
+    let text = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+    text.encode_utf16().flat_map(u16::to_le_bytes).collect()
 }
 
 /// How many cases a property test runs: `quick`, unless `PROPTEST_CASES` asks for more.

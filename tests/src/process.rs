@@ -3,17 +3,13 @@
 use std::{
     env,
     fs::{self, File},
-    path::{Path, PathBuf},
     process::{Child, Command, Stdio},
 };
 
-use consent_client::Client;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::eventually;
-
-const ANY_PORT: &str = "127.0.0.1:0";
 
 /// A binary of this workspace, with none of the developer's own settings.
 pub fn binary(name: &str) -> Command {
@@ -149,114 +145,4 @@ impl Drop for Running {
         }
         self.kill();
     }
-}
-
-/// `consentd devnet` on RocksDB and a free port, in a directory of its own.
-pub struct Devnet {
-    pub process: Running,
-    pub url: String,
-    pub ready: Value,
-    dir: TempDir,
-}
-
-impl Devnet {
-    /// On the manual clock, from 2030-01-01.
-    pub fn manual() -> Self {
-        Self::start("--clock manual")
-    }
-
-    pub fn start(flags: &str) -> Self {
-        let dir = TempDir::new().unwrap();
-        let (process, url, ready) = launch(dir.path(), ANY_PORT, flags);
-        Self { process, url, ready, dir }
-    }
-
-    /// Kills the node, if it runs, and starts it again on the same directory.
-    pub fn restart(&mut self, flags: &str) {
-        self.process.kill();
-        (self.process, self.url, self.ready) = launch(self.dir.path(), ANY_PORT, flags);
-    }
-
-    /// As [`Self::restart`], on the same port, for a client that must find the node again.
-    pub fn restart_in_place(&mut self, flags: &str) {
-        self.process.kill();
-        (self.process, self.url, self.ready) = launch(self.dir.path(), &self.url, flags);
-    }
-
-    /// A path beside the node's home, which is `node`. Commands run in that directory.
-    pub fn path(&self, name: &str) -> PathBuf {
-        self.dir.path().join(name)
-    }
-
-    pub fn client(&self) -> Client {
-        Client::new(&self.url).unwrap()
-    }
-
-    pub fn cli(&self) -> Command {
-        let mut command = binary("consent");
-        command
-            .current_dir(&self.dir)
-            .env("CONSENT_NODE", &self.url)
-            .env("CONSENT_HOME", self.path("cli"));
-        command
-    }
-
-    /// Runs `consent --json …`.
-    pub fn consent(&self, line: &str) -> Output {
-        run(self.cli().arg("--json"), line)
-    }
-
-    #[track_caller]
-    pub fn ok(&self, line: &str) -> Value {
-        self.consent(line).ok().json()
-    }
-
-    /// Runs `consentd … --json` on this node's home.
-    pub fn consentd(&self, line: &str) -> Output {
-        run(binary("consentd").current_dir(&self.dir), &format!("{line} --home node --json"))
-    }
-
-    pub fn address(&self, name: &str) -> &str {
-        self.ready["accounts"][name].as_str().unwrap()
-    }
-
-    /// Sends a JSON-RPC request by POST, and returns the whole reply.
-    pub async fn call(&self, method: &str, params: Value) -> Value {
-        let request = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
-        let (status, reply) = self.post(request.to_string()).await;
-        assert_eq!(status, 200, "{reply}");
-        reply
-    }
-
-    pub async fn post(&self, body: String) -> (u16, Value) {
-        answer(http().post(&self.url).body(body)).await
-    }
-
-    pub async fn post_to(&self, path: &str, body: Vec<u8>) -> (u16, Value) {
-        answer(http().post(format!("{}{path}", self.url)).body(body)).await
-    }
-
-    pub async fn get(&self, path: &str) -> (u16, Value) {
-        answer(http().get(format!("{}{path}", self.url))).await
-    }
-}
-
-fn http() -> reqwest::Client {
-    reqwest::Client::builder().no_proxy().tls_built_in_root_certs(false).build().unwrap()
-}
-
-async fn answer(request: reqwest::RequestBuilder) -> (u16, Value) {
-    let response = request.send().await.unwrap();
-    (response.status().as_u16(), response.json().await.unwrap_or_default())
-}
-
-fn launch(dir: &Path, listen: &str, flags: &str) -> (Running, String, Value) {
-    let line = format!("devnet --home node --listen {listen} --json {flags}");
-    let mut process = Running::start(binary("consentd").current_dir(dir), &line);
-    let ready = process.json_lines(1).remove(0);
-    let url = ready["rpc"]
-        .as_str()
-        .unwrap_or_else(|| panic!("the devnet did not start: {ready}"))
-        .to_owned();
-    (process, url, ready)
 }

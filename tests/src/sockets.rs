@@ -1,7 +1,7 @@
-//! Ports for processes that cannot be given port 0, and HTTP for tests that are not async.
+//! Loopback ports, and HTTP to them.
 
 use std::{
-    io::{Read, Write},
+    io::{ErrorKind, Read, Write},
     net::{TcpListener, TcpStream},
     process,
     sync::atomic::{AtomicU32, Ordering::Relaxed},
@@ -24,7 +24,33 @@ pub fn free_ports(count: u16) -> u16 {
     (0..1_000).map(candidate).find(are_free).expect("no free ports")
 }
 
-/// Sends a request such as `GET /status`. It returns the status and the body, or `None` if no one answers.
+/// An address to give, as its node, to a command that must ask no node.
+pub struct Decoy {
+    pub url: String,
+    listener: TcpListener,
+}
+
+impl Decoy {
+    pub fn listen() -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        listener.set_nonblocking(true).unwrap();
+        Self { url: format!("http://{}", listener.local_addr().unwrap()), listener }
+    }
+
+    #[track_caller]
+    pub fn assert_unasked(self) {
+        let caller = self.listener.accept().map(|(_, from)| from).map_err(|error| error.kind());
+        assert_eq!(caller, Err(ErrorKind::WouldBlock), "something asked the node");
+    }
+}
+
+/// A client that ignores the developer's proxy, and wastes no time on loading certificates.
+pub fn http_client() -> reqwest::Client {
+    reqwest::Client::builder().no_proxy().tls_built_in_root_certs(false).build().unwrap()
+}
+
+/// For tests that are not async: sends a request such as `GET /status`.
+/// It returns the status and the body, or `None` if no one answers.
 pub fn http_text(url: &str, request: &str, body: &str) -> Option<(u16, String)> {
     let address = url.trim_start_matches("http://").trim_end_matches('/');
     let (mut stream, mut answer) = (TcpStream::connect(address).ok()?, String::new());

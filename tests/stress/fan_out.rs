@@ -36,18 +36,22 @@ enum Gate {
 }
 
 #[derive(Default)]
-struct GatedDb(MemoryDb, Mutex<Gate>, Condvar);
+struct GatedDb {
+    inner: MemoryDb,
+    gate: Mutex<Gate>,
+    moved: Condvar,
+}
 
 impl GatedDb {
     fn set(&self, gate: Gate) {
-        *self.1.lock().unwrap() = gate;
-        self.2.notify_all();
+        *self.gate.lock().unwrap() = gate;
+        self.moved.notify_all();
     }
 }
 
 impl Db for GatedDb {
     fn get(&self, table: Table, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
-        self.0.get(table, key)
+        self.inner.get(table, key)
     }
 
     fn range(
@@ -58,16 +62,16 @@ impl Db for GatedDb {
         order: Order,
         limit: usize,
     ) -> Result<Vec<Entry>, StoreError> {
-        self.0.range(table, start, end, order, limit)
+        self.inner.range(table, start, end, order, limit)
     }
 
     fn write(&self, batch: Batch) -> Result<(), StoreError> {
-        let mut gate = self.1.lock().unwrap();
+        let mut gate = self.gate.lock().unwrap();
         while *gate != Gate::Open {
             *gate = Gate::Reached;
-            gate = self.2.wait(gate).unwrap();
+            gate = self.moved.wait(gate).unwrap();
         }
-        self.0.write(batch)
+        self.inner.write(batch)
     }
 }
 
@@ -100,7 +104,7 @@ async fn one_large_block_reaches_every_subscriber_whole_while_a_stalled_one_is_d
         let url = url.clone();
         move || call(&url, "dev_mine", json!({}))
     });
-    eventually("the producer", || (*db.1.lock().unwrap() == Gate::Reached).then_some(()));
+    eventually("the producer", || (*db.gate.lock().unwrap() == Gate::Reached).then_some(()));
     let sign = |key| BASE64_STANDARD.encode(Tx::new(&enroll(&key)).sign(&key, CHAIN_ID, 0));
     let txs: Vec<_> = (0..count as u32).map(numbered).map(sign).collect();
     for tx in &txs {

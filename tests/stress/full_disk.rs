@@ -15,7 +15,8 @@ use crate::{
 const FLAGS: &str = "--block-time 200ms";
 const FULL: &str = "No space left on device";
 
-fn with_on_a_small_disk(dir: &str, flags: &str) -> Option<(Devnet, SmallDisk)> {
+/// A devnet with that directory of its home on a disk of its own.
+fn on_a_small_disk(dir: &str, flags: &str) -> Option<(Devnet, SmallDisk)> {
     let (disk, mut devnet) = (SmallDisk::mount()?, Devnet::start(flags));
     assert_eq!(devnet.process.terminate(), Some(0));
     disk.take(&devnet.path(dir));
@@ -30,7 +31,7 @@ fn warm_up(load: &Load) {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_node_whose_disk_fills_stops_says_why_and_goes_on_once_there_is_room() {
-    let Some((mut devnet, disk)) = with_on_a_small_disk("node", FLAGS) else { return };
+    let Some((mut devnet, disk)) = on_a_small_disk("node", FLAGS) else { return };
     let (rounds, load, mut random) = (size(3, 30), Load::default(), random(2));
     for _ in 0..rounds {
         let subjects = load.start(&devnet);
@@ -62,7 +63,7 @@ async fn a_node_whose_disk_fills_stops_says_why_and_goes_on_once_there_is_room()
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_vault_whose_disk_fills_says_why_and_goes_on_by_itself_once_there_is_room() {
-    let Some((mut devnet, disk)) = with_on_a_small_disk("node/vault", FLAGS) else { return };
+    let Some((mut devnet, disk)) = on_a_small_disk("node/vault", FLAGS) else { return };
     let (rounds, load, mut random) = (size(3, 30), Load::default(), random(3));
     for _ in 0..rounds {
         let mut subjects = load.start(&devnet);
@@ -90,7 +91,7 @@ async fn a_vault_whose_disk_fills_says_why_and_goes_on_by_itself_once_there_is_r
 
 #[tokio::test]
 async fn no_one_can_stop_an_erasure_by_filling_the_vaults_disk() {
-    let Some((devnet, disk)) = with_on_a_small_disk("node/vault", "--clock manual") else { return };
+    let Some((devnet, disk)) = on_a_small_disk("node/vault", "--clock manual") else { return };
     for name in ["alice", "bob"] {
         devnet.ok(&format!("enroll --from {name} --consent-basic --consent-purpose KYC"));
     }

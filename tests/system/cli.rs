@@ -200,7 +200,7 @@ fn bad_input_names_its_cause_changes_nothing_and_leaves_the_node_serving() {
         ("dev warp 9000y".into(), 1, "invalid_time", "before the year 9900"),
         ("dev mine 10001".into(), 1, "node_refused", "1 to 10000"),
         ("events --type Nonsense".into(), 2, "usage", "Nonsense"),
-        ("status --node ftp://x".into(), 2, "usage", "not a URL"),
+        (format!("status --node {}", devnet.url.replace("http", "ftp")), 2, "usage", "not a URL"),
     ];
     let wallet = devnet.ok("show --user alice")["audit_head"].take();
     for (line, code, name, cause) in cases {

@@ -1,6 +1,6 @@
 use std::{fs, os::unix::fs::PermissionsExt, path::Path};
 
-use consent_tests::{Devnet, Output, binary, run};
+use consent_tests::{Decoy, Devnet, Output, binary, run};
 use serde_json::Value;
 
 fn drill(dir: &Path, flags: &str) -> Output {
@@ -48,8 +48,10 @@ fn the_drill_passes_and_writes_three_reports_whose_certificates_verify() {
     assert!(!["src=", "href=", "url(", "@import"].iter().any(|link| page.contains(link)));
 
     fs::write(dir.path().join("one.json"), report["certificates"][0].to_string()).unwrap();
-    let verified =
-        run(binary("consent").current_dir(&dir), "certificate verify one.json --offline --json");
+    let node = Decoy::listen();
+    let line = format!("certificate verify one.json --offline --json --node {}", node.url);
+    let verified = run(binary("consent").current_dir(&dir), &line);
+    node.assert_unasked();
     assert_eq!(verified.ok().json()["certificate"]["final"], true);
 }
 

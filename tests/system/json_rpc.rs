@@ -5,7 +5,7 @@ use std::fs;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use consent_client::Tx;
 use consent_tests::{
-    Devnet,
+    Devnet, http_client,
     messages::{account, enroll},
     vector, vector_path,
 };
@@ -159,7 +159,7 @@ async fn batches_ids_and_bodies_follow_the_transports_rules() {
 async fn a_web_page_cannot_control_time() {
     let devnet = Devnet::manual();
     assert_eq!(devnet.get("/dev_mine").await.0, 500);
-    let request = reqwest::Client::new().post(&devnet.url).header("Origin", "http://example.test");
+    let request = http_client().post(&devnet.url).header("Origin", "http://example.test");
     let reply = request
         .json(&json!({ "id": 1, "method": "dev_warp", "params": { "by": "1y" } }))
         .send()

@@ -1,9 +1,10 @@
 //! The node's and the vault's metrics.
 
-use consent_tests::Devnet;
+use consent_tests::{Devnet, http_client};
 
 async fn assert_has(devnet: &Devnet, path: &str, samples: &[&str]) {
-    let page = reqwest::get(format!("{}{path}", devnet.url)).await.unwrap().text().await.unwrap();
+    let response = http_client().get(format!("{}{path}", devnet.url)).send().await.unwrap();
+    let page = response.text().await.unwrap();
     for sample in samples {
         assert!(page.lines().any(|line| line == *sample), "no {sample} in\n{page}");
     }

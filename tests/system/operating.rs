@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use consent_tests::{Devnet, binary, eventually, run};
+use consent_tests::{Devnet, Running, binary, eventually, run, saved_on_windows};
 use serde_json::json;
 use x_consent::{Period, Timestamp};
 
@@ -111,8 +111,7 @@ fn an_ephemeral_devnet_writes_nothing() {
     let home = tempfile::tempdir().unwrap();
     let mut consentd = binary("consentd");
     consentd.current_dir(&home).env("HOME", home.path()).env("TMPDIR", home.path());
-    let mut node =
-        consent_tests::Running::start(&mut consentd, &format!("{START} --ephemeral --json"));
+    let mut node = Running::start(&mut consentd, &format!("{START} --ephemeral --json"));
     let url = node.json_lines(1)[0]["rpc"].take();
     run(binary("consent").env("HOME", home.path()), &format!("enroll --from alice --node {url}"))
         .ok();
@@ -126,10 +125,8 @@ fn an_export_starts_a_chain_with_the_same_state_in_any_encoding() {
     let (status, history) = (old.ok("status"), old.ok("history --user alice"));
     old.process.terminate();
     let genesis = old.consentd("export").ok().stdout;
-    let windows = format!("\u{feff}{}", genesis.replace('\n', "\r\n"));
-    let utf16: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
 
-    for bytes in [genesis.as_bytes(), &utf16] {
+    for bytes in [genesis.as_bytes(), &saved_on_windows(&genesis)] {
         fs::write(old.path("genesis.json"), bytes).unwrap();
         let flags = format!("--clock manual --genesis {}", old.path("genesis.json").display());
         let mut new = Devnet::start(&flags);

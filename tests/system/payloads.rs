@@ -2,7 +2,9 @@
 
 use std::{fs, os::unix::fs::PermissionsExt};
 
-use consent_tests::{Devnet, Running, binary, run};
+use consent_tests::{
+    Devnet, Output, Running, binary, eventually, http_client, run, saved_on_windows,
+};
 use serde_json::{Value, json};
 
 const GET: &str = "payload get --user alice --scope veid.basic";
@@ -154,12 +156,7 @@ fn a_certificate_verifies_offline_in_any_encoding_and_not_once_it_is_altered() {
         "no such erasure",
     );
     devnet.process.kill();
-    let windows = format!("\u{feff}{}", good.replace('\n', "\r\n"));
-    fs::write(
-        devnet.path("c.json"),
-        windows.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
-    )
-    .unwrap();
+    fs::write(devnet.path("c.json"), saved_on_windows(&good)).unwrap();
     assert_eq!(devnet.ok("certificate verify c.json")["trusted"], "devnet");
 
     let (signer, other) = (issued["signer"].as_str().unwrap(), format!("02{}", "11".repeat(32)));
@@ -240,8 +237,7 @@ fn a_restore_revives_nothing_and_says_lost_for_what_the_backup_lacked() {
         "key_lost",
         "newer than the backup",
     );
-    let consent_tests::Output { code, stdout: text, .. } =
-        run(&mut devnet.cli(), "erase --from alice --all");
+    let Output { code, stdout: text, .. } = run(&mut devnet.cli(), "erase --from alice --all");
     assert_eq!(code, 1);
     devnet.ok("certificate show --user alice --output lost.json");
     devnet.consent("certificate verify lost.json").fails(1, "key_lost", "not destroyed");
@@ -284,14 +280,14 @@ fn a_vault_apart_catches_up_after_downtime_and_refuses_without_its_node() {
     let (_vault, url) = serve(&devnet);
     assert_eq!(states(&devnet), ["destroyed"]);
     devnet.restart_in_place(&format!("--vault-url {url}"));
-    consent_tests::eventually("the vault to find its node", || {
+    eventually("the vault to find its node", || {
         (devnet.consent("payload put --from alice --scope veid.document --file data").code == 0)
             .then_some(())
     });
     devnet.process.kill();
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let post = |origin: Option<&str>| {
-        let request = reqwest::Client::new().post(format!("{}/session", url.as_str().unwrap()));
+        let request = http_client().post(format!("{}/session", url.as_str().unwrap()));
         let request =
             origin.into_iter().fold(request, |request, origin| request.header("Origin", origin));
         runtime.block_on(async { request.send().await }).unwrap().status().as_u16()

@@ -2,11 +2,10 @@
 
 use std::{fs, thread};
 
-use consent_tests::{Devnet, Output};
+use consent_tests::{Decoy, Devnet, Output, http_client, run, saved_on_windows};
 use serde_json::{Value, json};
 
 const FORMATS: [&str; 4] = ["kantara", "signedreceipt", "aoc", "agent"];
-const OFFLINE: &str = "--offline --at 2030-01-01T00:01:00Z --node http://127.0.0.1:1";
 
 fn consenting() -> Devnet {
     let devnet = Devnet::manual();
@@ -29,6 +28,10 @@ fn write(devnet: &Devnet, file: &str, content: impl AsRef<[u8]>) {
 
 fn verify(devnet: &Devnet, rest: &str) -> Output {
     devnet.consent(&format!("receipt verify {rest}"))
+}
+
+fn offline(node: &Decoy) -> String {
+    format!("--offline --at 2030-01-01T00:01:00Z --node {}", node.url)
 }
 
 fn profile_in_the_manual() -> String {
@@ -61,13 +64,14 @@ fn each_format_works_at_once_and_reports_its_signature_apart_from_its_status() {
     }
     devnet.ok("revoke --from alice --scope veid.basic");
     devnet.ok("grant --from alice --scope veid.basic --purpose KYC --expires-in 30d");
+    let node = Decoy::listen();
     for format in FORMATS {
         let report = refused(verify(&devnet, format), "receipt_not_active");
         assert_eq!([&report["signature"], &report["status"]], ["valid", "withdrawn"]);
 
-        let line = format!("receipt verify {format} --trust-bundle keys.pem {OFFLINE}");
+        let line = format!("receipt verify {format} --trust-bundle keys.pem {}", offline(&node));
         assert!(
-            consent_tests::run(&mut devnet.cli(), &line)
+            run(&mut devnet.cli(), &line)
                 .ok()
                 .stdout
                 .contains("Its status on the chain was not checked")
@@ -76,7 +80,8 @@ fn each_format_works_at_once_and_reports_its_signature_apart_from_its_status() {
         assert_eq!([&report["status"], &report["presenter"]], ["unchecked"; 2]);
     }
     // Anyone can sign with a devnet's keys, so offline they are no default.
-    refused(verify(&devnet, &format!("kantara {OFFLINE}")), "untrusted_key");
+    refused(verify(&devnet, &format!("kantara {}", offline(&node))), "untrusted_key");
+    node.assert_unasked();
     let id = devnet.ok("receipt status aoc")["receipt_id"].clone();
     assert_eq!(devnet.ok(&format!("receipt status {id} --user alice"))["status"], "withdrawn");
     assert_eq!(devnet.ok("receipt list --user alice")["receipts"].as_array().unwrap().len(), 4);
@@ -107,8 +112,7 @@ fn of_racing_redemptions_exactly_as_many_win_as_there_are_uses() {
         let commands = ["bob", "bob", "bank", "clinic", "alice", "bank"].map(|who| {
             (devnet.cli(), format!("receipt redeem r --context context --from {who} --json"))
         });
-        let racers = commands
-            .map(|(mut cli, line)| thread::spawn(move || consent_tests::run(&mut cli, &line)));
+        let racers = commands.map(|(mut cli, line)| thread::spawn(move || run(&mut cli, &line)));
         let (won, lost): (Vec<_>, Vec<_>) = racers
             .map(|racer| racer.join().unwrap())
             .into_iter()
@@ -142,7 +146,9 @@ fn an_agent_gets_yes_only_inside_its_limits_and_offline_only_while_the_status_is
     refused(devnet.consent("receipt redeem r --context context --from alice"), "amount_exceeded");
     assert_eq!(devnet.ok("receipt status r")["uses"], 0);
 
-    refused(ask(1, OFFLINE), "status_unknown");
+    let node = Decoy::listen();
+    refused(ask(1, &offline(&node)), "status_unknown");
+    node.assert_unasked();
     write(&devnet, "saved", devnet.ok("receipt status r").to_string());
     assert_eq!(
         ask(1, "--offline --snapshot saved --at 2030-01-01T01:00:00Z").ok().json()["decision"]["offline"],
@@ -205,8 +211,7 @@ fn a_file_saved_by_another_editor_verifies_and_a_hostile_one_is_refused_by_name(
     let devnet = consenting();
     for format in ["kantara", "aoc", "agent"] {
         issue(&devnet, format, "r");
-        let text = format!("\u{feff}{}", read(&devnet, "r").replace('\n', "\r\n"));
-        write(&devnet, "r", text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+        write(&devnet, "r", saved_on_windows(&read(&devnet, "r")));
         verify(&devnet, "r").ok();
     }
     for (content, error) in [
@@ -224,8 +229,10 @@ fn a_file_saved_by_another_editor_verifies_and_a_hostile_one_is_refused_by_name(
 async fn a_controllers_own_keys_are_served_and_a_retired_one_keeps_its_receipts() {
     const PATH: &str = "/.well-known/signedreceipt-pubkey.pem";
     let mut devnet = consenting();
-    let served =
-        |url: String| async move { reqwest::get(url + PATH).await.unwrap().text().await.unwrap() };
+    let served = async |url: String| {
+        let response = http_client().get(url + PATH).send().await.unwrap();
+        response.text().await.unwrap()
+    };
     assert_eq!(served(devnet.url.clone()).await, devnet.ok("receipt keys")["bundle"]);
 
     write(&devnet, "profile", profile_in_the_manual());
@@ -283,7 +290,7 @@ fn each_recipient_is_listed_under_its_own_purpose() {
     let devnet = consenting();
     devnet.ok("grant-provider --from alice --scope veid.basic --provider bank --purpose Fraud");
     issue(&devnet, "kantara", "r");
-    let shown = consent_tests::run(&mut devnet.cli(), "receipt verify r").ok().stdout;
+    let shown = run(&mut devnet.cli(), "receipt verify r").ok().stdout;
     let (own, banks) = shown.split_once("Purpose: Fraud").unwrap();
     assert!(
         !own.contains(devnet.address("bank")) && banks.contains(devnet.address("bank")),

@@ -2,7 +2,7 @@
 
 use std::{fs, path::PathBuf};
 
-use consent_tests::{Devnet, binary, root, run};
+use consent_tests::{Decoy, Devnet, binary, root, run, saved_on_windows};
 use serde_json::Value;
 
 const ACCEPTANCE: [&str; 3] = ["lifecycle.txt", "dependencies.txt", "dormancy.txt"];
@@ -50,16 +50,13 @@ fn every_scenario_holds_on_a_running_devnet() {
 fn a_miss_names_its_file_and_line_and_what_was_wanted_and_got() {
     let dir = tempfile::tempdir().unwrap();
     let sim = |last: &str| {
-        let text = format!("\u{feff}# Saved on Windows\r\nenroll --from alice\r\n\r\n{last}\r\n");
-        fs::write(
-            dir.path().join("s.txt"),
-            text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
-        )
-        .unwrap();
+        let text = format!("# Saved on Windows\nenroll --from alice\n\n{last}\n");
+        fs::write(dir.path().join("s.txt"), saved_on_windows(&text)).unwrap();
         run(binary("consent").current_dir(&dir), "sim s.txt --json")
     };
     let grant = "grant --from alice --scope veid.basic --purpose KYC";
     sim(&format!("{grant} => consentgranted.user_address=alice !ConsentRevoked")).ok();
+    let node = Decoy::listen();
     let misses = [
         ("enroll --from alice".to_owned(), "wanted success, got wallet_exists"),
         (format!("{grant} => consent_expired"), "wanted consent_expired, got success"),
@@ -74,11 +71,12 @@ fn a_miss_names_its_file_and_line_and_what_was_wanted_and_got() {
             "wanted no ConsentGranted with porpoise=KYC, got ConsentGranted, which has no porpoise",
         ),
         ("grant --wrong".into(), "wanted success, got usage"),
-        ("status --node http://127.0.0.1:1".into(), "wanted success, got usage"),
+        (format!("status --node {}", node.url), "wanted success, got usage"),
     ];
     for (line, message) in misses {
         sim(&line).fails(1, "scenario_failed", &format!("s.txt:4: {message}"));
     }
+    node.assert_unasked();
     sim("status => !Typo").fails(2, "invalid_scenario", "s.txt:4: there is no event Typo");
 }
 

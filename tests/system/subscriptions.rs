@@ -48,6 +48,12 @@ impl Socket {
     }
 }
 
+/// The height that a subscription's last error names.
+fn complete_through(why: &str) -> u64 {
+    let (_, height) = why.split_once("events are complete through height ").unwrap();
+    height.trim_end_matches(')').parse().unwrap()
+}
+
 #[tokio::test]
 async fn a_block_is_announced_in_cometbfts_order_under_the_clients_own_id_and_text() {
     let mut devnet = Devnet::manual();
@@ -137,7 +143,7 @@ async fn a_stalled_subscriber_gets_an_unbroken_run_then_an_error_while_blocks_go
         (count, frame) = (count + 1, socket.next().await.unwrap());
     }
     let why = frame["error"]["data"].as_str().unwrap();
-    let complete: u64 = why.trim_end_matches(')').rsplit(' ').next().unwrap().parse().unwrap();
+    let complete = complete_through(why);
     assert!(
         why.contains("took no frame") && (complete - 1) * QUERIES <= count,
         "{why} after {count}"
@@ -191,8 +197,7 @@ async fn a_subscriber_that_is_behind_when_the_node_stops_is_told_how_far_it_got(
         tokio::time::sleep(Duration::from_micros(100)).await;
     }
     let why = socket.next().await.unwrap()["error"]["data"].take();
-    let complete: u64 =
-        why.as_str().unwrap().trim_end_matches(')').rsplit(' ').next().unwrap().parse().unwrap();
+    let complete = complete_through(why.as_str().unwrap());
     assert!(complete - 1 <= frames && complete < 1_001, "{why} after {frames}");
     assert_eq!(stopping.join().unwrap(), Some(0));
 }

@@ -2,7 +2,7 @@
 
 use consent_client::Tx;
 use consent_tests::{
-    Devnet,
+    Devnet, http_client,
     messages::{account, enroll, grant, numbered, revoke},
 };
 use futures::{StreamExt, future::join_all};
@@ -24,7 +24,7 @@ use tendermint_rpc::{
 const CHAIN: &str = "consent-devnet";
 
 fn http(devnet: &Devnet) -> HttpClient {
-    HttpClient::new(devnet.url.as_str()).unwrap()
+    HttpClient::builder(devnet.url.parse().unwrap()).client(http_client()).build().unwrap()
 }
 
 async fn socket(devnet: &Devnet) -> WebSocketClient {
