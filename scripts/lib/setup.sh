@@ -1,6 +1,8 @@
 # shellcheck shell=bash
 # Installs what a script needs, or names it where that is not possible.
 
+# With CDPATH set, cd may go elsewhere, and prints where it went.
+unset CDPATH
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/x-consent
 TARGET=${CARGO_TARGET_DIR:-$ROOT/target}
@@ -120,5 +122,7 @@ use_binaries() {
     say "Building consentd and consent"
     (cd "$ROOT" && cargo build --locked --workspace --bins)
   fi
+  # Or those that are installed would be run instead.
+  [[ -x $bin/consentd && -x $bin/consent ]] || die "$bin does not hold both consentd and consent"
   PATH=$(cd "$bin" && pwd):$PATH
 }
