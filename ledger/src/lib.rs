@@ -5,13 +5,19 @@
 //! the strings that events carry.
 
 mod apply;
-mod rules;
+mod attributes;
+mod check;
+mod deadlines;
+mod gate;
+mod records;
 mod view;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use consent_proto::v1 as pb;
-use x_consent::{Period, Timestamp};
+use x_consent::Period;
+
+use crate::records::{Provider, Scope, Subject};
 
 /// An event that the rules do not allow where it stands, or a state that the events do not explain.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -39,78 +45,6 @@ pub struct Ledger {
     providers: BTreeMap<String, Provider>,
     subjects: BTreeMap<String, Subject>,
     requests: BTreeMap<String, pb::AccessRequest>,
-}
-
-#[derive(Clone, Debug, Default)]
-struct Scope {
-    special: bool,
-    needs: Vec<String>,
-    version: u32,
-    material: Vec<(u32, Timestamp)>,
-}
-
-#[derive(Clone, Debug, Default)]
-struct Provider {
-    suspended: bool,
-    attributes: BTreeMap<String, String>,
-}
-
-#[derive(Clone, Debug, Default)]
-struct Subject {
-    open: bool,
-    enrolled_at: Option<Timestamp>,
-    flags: BTreeSet<String>,
-    global: Option<Timestamp>,
-    inactive_at: Option<Timestamp>,
-    version: u64,
-    audit_count: u64,
-    consents: BTreeMap<String, Consent>,
-    delegates: BTreeMap<String, Option<Timestamp>>,
-    holds: BTreeSet<String>,
-    /// Oldest first.
-    payloads: Vec<Payload>,
-}
-
-#[derive(Clone, Debug, Default)]
-struct Consent {
-    /// How and when it ended: "revoked", or the cause of its expiry.
-    ended: Option<(String, Timestamp)>,
-    purpose: String,
-    restrictions: Vec<String>,
-    granted_at: Option<Timestamp>,
-    expires_at: Option<Timestamp>,
-    legal_at: Option<Timestamp>,
-    dormant_at: Option<Timestamp>,
-    notice: u32,
-    grants: BTreeMap<String, Grant>,
-    verified_by: BTreeSet<String>,
-    /// The deadline that warnings are about, and the time up to which they are done with.
-    warned: Option<(Timestamp, Timestamp)>,
-}
-
-#[derive(Clone, Debug, Default)]
-struct Grant {
-    purpose: String,
-    granted_at: Option<Timestamp>,
-    expires_at: Option<Timestamp>,
-    accesses: u64,
-    max_accesses: Option<u64>,
-    conditions: Vec<String>,
-    /// The key that the last data share covered, and when.
-    shared: Option<(String, Timestamp)>,
-}
-
-#[derive(Clone, Debug)]
-struct Payload {
-    key_id: String,
-    scope: String,
-    /// Stored since the subject last enrolled.
-    current_wallet: bool,
-    due_at: Option<Timestamp>,
-    retain_until: Option<Timestamp>,
-    expiry_retention: Period,
-    condemned: bool,
-    destroyed: bool,
 }
 
 impl Ledger {
@@ -149,7 +83,7 @@ impl Ledger {
     }
 
     /// A parameter, by its name.
-    pub fn period(&self, name: &str) -> Period {
+    fn period(&self, name: &str) -> Period {
         self.periods.get(name).copied().unwrap_or_default()
     }
 
@@ -167,8 +101,4 @@ impl Ledger {
     pub fn subjects(&self) -> impl Iterator<Item = &str> {
         self.subjects.keys().map(String::as_str)
     }
-}
-
-fn is_past(end: Option<Timestamp>, now: Timestamp) -> bool {
-    end.is_some_and(|end| end <= now)
 }

@@ -3,7 +3,11 @@
 use consent_proto::v1 as pb;
 use x_consent::Timestamp;
 
-use crate::{Consent, Ledger, Subject, Violation, is_past};
+use crate::{
+    Ledger, Violation,
+    deadlines::{is_past, lapses_at},
+    records::{Consent, End, Payload, REVOKED, Subject},
+};
 
 impl Ledger {
     /// What the `Wallet` query should say, but for the audit head, which no event carries.
@@ -45,8 +49,14 @@ impl Ledger {
         consent: &Consent,
         now: Timestamp,
     ) -> pb::Consent {
-        let (how, at) = self.end(subject, scope).unwrap_or_else(|| ("revoked".into(), now));
-        let (is_revoked, is_active) = (how == "revoked", how != "revoked" && now < at);
+        let End { cause, at } = self.end(subject, scope).unwrap_or(End::new(REVOKED, now));
+        let is_revoked = cause == REVOKED;
+        let is_active = !is_revoked && now < at;
+        let status = match (is_active, is_revoked) {
+            (true, _) => "active",
+            (_, true) => "revoked",
+            _ => "expired",
+        };
         let grants =
             consent.grants.iter().filter(|(_, grant)| is_active && !is_past(grant.expires_at, now));
         let providers = grants.map(|(provider, grant)| pb::ProviderGrant {
@@ -60,21 +70,14 @@ impl Ledger {
         });
         pb::Consent {
             scope_id: scope.into(),
-            status: if is_active {
-                "active"
-            } else if is_revoked {
-                "revoked"
-            } else {
-                "expired"
-            }
-            .into(),
+            status: status.into(),
             purpose: consent.purpose.clone(),
             restrictions: consent.restrictions.clone(),
             granted_at: consent.granted_at.map(Into::into),
             expires_at: consent.expires_at.map(Into::into),
             deadline: (!is_revoked).then(|| at.into()),
             revoked_at: is_revoked.then(|| at.into()),
-            cause: if is_revoked { String::new() } else { how },
+            cause: if is_revoked { String::new() } else { cause },
             providers: providers.collect(),
             notice_version: consent.notice,
         }
@@ -83,7 +86,7 @@ impl Ledger {
     /// A subject's payloads, oldest first: each one's key id, state, and when its erasure is due.
     pub fn payloads(&self, user: &str, now: Timestamp) -> Vec<(String, String, Option<Timestamp>)> {
         let Some(subject) = self.subjects.get(user) else { return Vec::new() };
-        let describe = |payload: &crate::Payload| {
+        let describe = |payload: &Payload| {
             let due = self.erasure_due(subject, payload);
             let state = match (payload.destroyed, payload.condemned) {
                 (true, _) => "destroyed",
@@ -98,12 +101,9 @@ impl Ledger {
 
     /// The requests to a subject that are pending, in order of id as text.
     pub fn requests(&self, user: &str, now: Timestamp) -> Vec<pb::AccessRequest> {
-        let is_pending =
-            |r: &&pb::AccessRequest| !is_past(r.lapses_at.and_then(|at| at.try_into().ok()), now);
         self.requests
             .values()
-            .filter(|request| request.user_address == user)
-            .filter(is_pending)
+            .filter(|request| request.user_address == user && !is_past(lapses_at(request), now))
             .cloned()
             .collect()
     }

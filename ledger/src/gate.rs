@@ -1,0 +1,118 @@
+//! The gate and the release rule, from the manual. A refusal is the name of the module's error.
+
+use x_consent::{Period, Timestamp};
+
+use crate::{
+    Ledger,
+    deadlines::is_past,
+    records::{Grant, Provider, REVOKED},
+};
+
+/// How long after a data share its provider may fetch the payload.
+const RELEASE_WINDOW: Period = Period::from_secs(600);
+
+impl Ledger {
+    /// Rows 1 to 4 of the gate.
+    pub fn live(&self, user: &str, scope: &str, now: Timestamp) -> Result<(), &'static str> {
+        let subject =
+            self.subjects.get(user).filter(|subject| subject.open).ok_or("wallet_not_found")?;
+        self.scopes.get(scope).ok_or("unknown_scope")?;
+        let end = self.end(subject, scope).filter(|end| end.cause != REVOKED);
+        let deadline = end.ok_or("consent_not_granted")?.at;
+        require(now < deadline, "consent_expired")
+    }
+
+    /// The gate: the name of the first error, if there is one. An empty purpose is not stated.
+    pub fn gate(
+        &self,
+        user: &str,
+        scope: &str,
+        provider: &str,
+        kind: &str,
+        purpose: &str,
+        now: Timestamp,
+    ) -> Result<(), &'static str> {
+        let grant = self.usable_grant(user, scope, provider, kind, purpose, now)?;
+        require(grant.max_accesses.is_none_or(|max| grant.accesses < max), "access_limit_reached")
+    }
+
+    /// Rows 1 to 8. The ninth is apart, since a share that used the last access may be fetched.
+    fn usable_grant(
+        &self,
+        user: &str,
+        scope: &str,
+        provider: &str,
+        kind: &str,
+        purpose: &str,
+        now: Timestamp,
+    ) -> Result<&Grant, &'static str> {
+        self.live(user, scope, now)?;
+        let subject = &self.subjects[user];
+        let consent = &subject.consents[scope];
+        let registered = self.providers.get(provider).filter(|provider| !provider.suspended);
+        let grant = consent.grants.get(provider).filter(|grant| !is_past(grant.expires_at, now));
+        let (grant, registered) = grant.zip(registered).ok_or("provider_not_authorized")?;
+        let flags: &[&str] = match kind {
+            "data" => &["share_with_providers"],
+            "verification" if consent.verified_by.contains(provider) => {
+                &["share_for_verification", "allow_re_verification"]
+            }
+            "verification" => &["share_for_verification"],
+            _ => &["allow_derived_feature_sharing"],
+        };
+        require(flags.iter().all(|flag| subject.flags.contains(*flag)), "sharing_disabled")?;
+        require(purpose.is_empty() || purpose == grant.purpose, "purpose_mismatch")?;
+        let is_met = |condition: &String| meets(registered, condition) == Some(true);
+        require(grant.conditions.iter().all(is_met), "condition_not_met")?;
+        Ok(grant)
+    }
+
+    /// The key id that `reader` may have decrypted, or the name of the refusal.
+    pub fn release(
+        &self,
+        user: &str,
+        scope: &str,
+        reader: &str,
+        now: Timestamp,
+    ) -> Result<&str, &'static str> {
+        let subject = self.subjects.get(user).ok_or("wallet_not_found")?;
+        self.scopes.get(scope).ok_or("unknown_scope")?;
+        let newest = subject.payloads.iter().rfind(|p| p.scope == scope && p.current_wallet);
+        let payload = newest.ok_or("payload_not_found")?;
+        require(!is_past(self.erasure_due(subject, payload), now), "payload_erased")?;
+        if reader != user {
+            let grant = self.usable_grant(user, scope, reader, "data", "", now)?;
+            let was_just_shared = grant.shared.as_ref().is_some_and(|(key_id, at)| {
+                *key_id == payload.key_id && now.since(*at) < RELEASE_WINDOW
+            });
+            require(was_just_shared, "provider_not_authorized")?;
+        }
+        Ok(&payload.key_id)
+    }
+}
+
+fn require(holds: bool, error: &'static str) -> Result<(), &'static str> {
+    if holds { Ok(()) } else { Err(error) }
+}
+
+/// Judges a condition such as `rating>=4.5`, unless the provider lacks the attribute.
+fn meets(provider: &Provider, condition: &str) -> Option<bool> {
+    const SIGNS: [char; 4] = ['<', '=', '>', '!'];
+    let (name, rest) = condition.split_at(condition.find(SIGNS)?);
+    let bound = rest.trim_start_matches(SIGNS);
+    let order = millionths(provider.attributes.get(name)?)?.cmp(&millionths(bound)?);
+    match rest.strip_suffix(bound)? {
+        "<" => Some(order.is_lt()),
+        "<=" => Some(order.is_le()),
+        "=" => Some(order.is_eq()),
+        "!=" => Some(order.is_ne()),
+        ">=" => Some(order.is_ge()),
+        ">" => Some(order.is_gt()),
+        _ => None,
+    }
+}
+
+fn millionths(text: &str) -> Option<i128> {
+    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+    format!("{whole}{fraction:0<6}").parse().ok()
+}

@@ -1,0 +1,114 @@
+//! What the ledger remembers.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use x_consent::{Period, Timestamp};
+
+/// The cause of an [`End`] that is no expiry.
+pub(crate) const REVOKED: &str = "revoked";
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Scope {
+    pub special: bool,
+    pub needs: Vec<String>,
+    /// That of its newest notice.
+    pub version: u32,
+    /// The version and time of each material revision.
+    pub material: Vec<(u32, Timestamp)>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Provider {
+    pub suspended: bool,
+    pub attributes: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Subject {
+    pub open: bool,
+    pub enrolled_at: Option<Timestamp>,
+    /// The sharing flags that are on.
+    pub flags: BTreeSet<String>,
+    /// The global expiry.
+    pub global: Option<Timestamp>,
+    pub inactive_at: Option<Timestamp>,
+    pub version: u64,
+    pub audit_count: u64,
+    pub consents: BTreeMap<String, Consent>,
+    /// Each with its expiry.
+    pub delegates: BTreeMap<String, Option<Timestamp>>,
+    /// The scopes under a legal hold. The empty string stands for all.
+    pub holds: BTreeSet<String>,
+    /// Oldest first.
+    pub payloads: Vec<Payload>,
+}
+
+impl Subject {
+    /// Whether a payload has yet to be condemned, and no hold keeps it.
+    pub(crate) fn may_condemn(&self, payload: &Payload) -> bool {
+        !payload.condemned && !self.holds.contains("") && !self.holds.contains(&payload.scope)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Consent {
+    /// Set once an event has told of its end.
+    pub ended: Option<End>,
+    pub purpose: String,
+    pub restrictions: Vec<String>,
+    pub granted_at: Option<Timestamp>,
+    pub expires_at: Option<Timestamp>,
+    pub legal_at: Option<Timestamp>,
+    pub dormant_at: Option<Timestamp>,
+    pub notice: u32,
+    pub grants: BTreeMap<String, Grant>,
+    pub verified_by: BTreeSet<String>,
+    pub warnings: Option<Warnings>,
+}
+
+/// How and when a consent ends.
+#[derive(Clone, Debug)]
+pub(crate) struct End {
+    /// [`REVOKED`], or the cause of its expiry.
+    pub cause: String,
+    pub at: Timestamp,
+}
+
+impl End {
+    pub(crate) fn new(cause: &str, at: Timestamp) -> Self {
+        Self { cause: cause.into(), at }
+    }
+}
+
+/// How far the warnings about one deadline have got.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Warnings {
+    pub deadline: Timestamp,
+    /// No warning is owed for this time or before it.
+    pub done_to: Timestamp,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Grant {
+    pub purpose: String,
+    pub granted_at: Option<Timestamp>,
+    pub expires_at: Option<Timestamp>,
+    pub accesses: u64,
+    pub max_accesses: Option<u64>,
+    pub conditions: Vec<String>,
+    /// The key that the last data share covered, and when.
+    pub shared: Option<(String, Timestamp)>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Payload {
+    pub key_id: String,
+    pub scope: String,
+    /// Stored since the subject last enrolled.
+    pub current_wallet: bool,
+    pub due_at: Option<Timestamp>,
+    pub retain_until: Option<Timestamp>,
+    pub expiry_retention: Period,
+    pub condemned: bool,
+    pub destroyed: bool,
+}
