@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::{Error, Result};
+use crate::{Error, Result, text::require_filled};
 
 /// One subject's consent to one scope. Times are Unix seconds.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -58,11 +58,10 @@ impl Consent {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        filled(&[
-            ("consent.chain_id", &self.chain_id),
-            ("consent.subject", &self.subject),
-            ("consent.scope", &self.scope),
-        ])
+        require_filled(
+            "consent",
+            &[("chain_id", &self.chain_id), ("subject", &self.subject), ("scope", &self.scope)],
+        )
     }
 
     /// The purpose, or for a consent that states none, its scope.
@@ -92,12 +91,5 @@ impl Consent {
             "notice_version": self.notice_version,
             "restrictions": self.restrictions,
         })
-    }
-}
-
-pub(crate) fn filled(fields: &[(&str, &String)]) -> Result<()> {
-    match fields.iter().find(|(_, value)| value.trim().is_empty()) {
-        Some((name, _)) => Err(Error::field(*name, "is empty")),
-        None => Ok(()),
     }
 }

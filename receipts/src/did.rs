@@ -5,7 +5,7 @@ use crate::{Digest, Error, KeyType, PublicKey, Result};
 const AOC: &str = "did:aoc:";
 const KEY: &str = "did:key:z";
 const AOC_BYTES: usize = 20;
-/// Multicodec prefixes.
+/// Each type with its multicodec prefix, and the length of its key.
 const CODECS: [(KeyType, [u8; 2], usize); 3] = [
     (KeyType::Secp256k1, [0xe7, 0x01], 33),
     (KeyType::P256, [0x80, 0x24], 33),

@@ -75,8 +75,7 @@ impl<'a> Field<'a> {
         items.iter().enumerate().map(|entry| read(&item(entry))).collect()
     }
 
-    /// A list that is not empty.
-    pub(crate) fn some<T>(&self, read: impl Fn(&Self) -> Result<T>) -> Result<Vec<T>> {
+    pub(crate) fn non_empty_list<T>(&self, read: impl Fn(&Self) -> Result<T>) -> Result<Vec<T>> {
         Some(self.list(read)?).filter(|list| !list.is_empty()).ok_or_else(|| self.error("is empty"))
     }
 }

@@ -20,7 +20,7 @@ pub(crate) fn canonical(value: &impl Serialize) -> Result<String> {
 }
 
 pub(crate) fn parse(document: &str) -> Result<Value> {
-    text::check_receipt_size(document)?;
+    limits::check_receipt(document)?;
     let refusal = Cell::new(None);
     let mut reader = Deserializer::from_str(document);
     let value = Strict { depth: 0, refusal: &refusal }
@@ -32,15 +32,13 @@ pub(crate) fn parse(document: &str) -> Result<Value> {
 
 /// Reads one array of documents, or documents that follow one another as in JSON Lines.
 pub(crate) fn parse_many(text: &str) -> Result<Vec<Value>> {
-    let limit = limits::MAX_CHAIN_LENGTH;
     let documents: Vec<&RawValue> = if text.trim_start().starts_with('[') {
         serde_json::from_str(text)?
     } else {
-        Deserializer::from_str(text).into_iter().take(limit + 1).collect::<Result<_, _>>()?
+        let stream = Deserializer::from_str(text).into_iter();
+        stream.take(limits::MAX_CHAIN_LENGTH + 1).collect::<Result<_, _>>()?
     };
-    if documents.len() > limit {
-        return Err(Error::TooLarge { limit, unit: "receipts in a chain" });
-    }
+    limits::check_chain(documents.len())?;
     documents.iter().map(|document| parse(document.get())).collect()
 }
 

@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::{Consent, Error, Result, consent::filled, signed};
+use crate::{
+    Consent, Error, Result,
+    text::{is_url, require_filled},
+};
 
 /// The data controller.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -103,20 +106,27 @@ impl Profile {
 
     /// Names the first field that could not go into a receipt.
     pub fn check(&self) -> Result<()> {
-        filled(&[
-            ("profile.name", &self.name),
-            ("profile.contact", &self.contact),
-            ("profile.email", &self.email),
-            ("profile.phone", &self.phone),
-            ("profile.address.street", &self.address.street),
-            ("profile.address.locality", &self.address.locality),
-            ("profile.address.country", &self.address.country),
-            ("profile.jurisdiction", &self.jurisdiction),
-            ("profile.language", &self.language),
-            ("profile.withdrawal", &self.withdrawal),
-        ])?;
+        let required = [
+            ("name", &self.name),
+            ("contact", &self.contact),
+            ("email", &self.email),
+            ("phone", &self.phone),
+            ("jurisdiction", &self.jurisdiction),
+            ("language", &self.language),
+            ("withdrawal", &self.withdrawal),
+        ];
+        require_filled("profile", &required)?;
+        self.address.check("profile")?;
+        if let Some(place) = &self.storage_location {
+            require_filled("profile", &[("storage_location", place)])?;
+        }
+        for (provider, Recipient { name, email, address }) in &self.recipients {
+            let owner = format!("profile.recipients.{provider}");
+            require_filled(&owner, &[("name", name), ("email", email)])?;
+            address.check(&owner)?;
+        }
         for (name, url) in [("profile.url", &self.url), ("profile.policy_url", &self.policy_url)] {
-            if !signed::is_url(url) {
+            if !is_url(url) {
                 return Err(Error::field(name, "must be an http or https URL"));
             }
         }
@@ -129,6 +139,12 @@ impl Profile {
 }
 
 impl PostalAddress {
+    fn check(&self, owner: &str) -> Result<()> {
+        let required =
+            [("street", &self.street), ("locality", &self.locality), ("country", &self.country)];
+        require_filled(&format!("{owner}.address"), &required)
+    }
+
     /// Its parts under schema.org's names, each after `prefix`.
     pub(crate) fn schema_org(&self, prefix: &str) -> Map<String, Value> {
         [

@@ -2,11 +2,11 @@
 
 use std::fmt::Display;
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use crate::timestamp;
 
-pub(crate) struct Lines(pub(crate) Vec<String>);
+pub(crate) struct Lines(Vec<String>);
 
 impl Lines {
     pub(crate) fn new(title: &str) -> Self {
@@ -29,6 +29,22 @@ impl Lines {
 
     pub(crate) fn time(&mut self, label: &str, seconds: impl Into<Option<u64>>) {
         self.maybe(label, seconds.into().map(timestamp::show));
+    }
+
+    /// The `consent` member that we sign. No rule reads its restrictions, so a person must.
+    pub(crate) fn consent(&mut self, consent: &Map<String, Value>) {
+        self.maybe("Chain", consent.get("chain_id").map(plain));
+        self.maybe("Scope", consent.get("scope").map(plain));
+        self.maybe("Notice version", consent.get("notice_version").map(plain));
+        let restrictions = consent.get("restrictions").and_then(Value::as_array);
+        self.list(
+            "Restrictions",
+            &restrictions.into_iter().flatten().map(plain).collect::<Vec<_>>(),
+        );
+    }
+
+    pub(crate) fn finish(self) -> Vec<String> {
+        self.0
     }
 }
 

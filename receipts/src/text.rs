@@ -1,4 +1,4 @@
-//! Bytes to text, however an editor or shell saved them.
+//! Text: from bytes, however an editor or shell saved them, and the forms that it must have.
 
 use std::borrow::Cow;
 
@@ -13,9 +13,7 @@ pub(crate) struct Text<'a> {
 }
 
 pub(crate) fn decode(bytes: &[u8]) -> Result<Text<'_>> {
-    if bytes.len() > limits::MAX_FILE_BYTES {
-        return Err(Error::TooLarge { limit: limits::MAX_FILE_BYTES, unit: "bytes in a file" });
-    }
+    limits::check_file(bytes)?;
     // Everything read here starts with ASCII, so a zero byte gives away UTF-16 with no BOM.
     let (encoding, bom) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [0, 1..=255, ..] => (UTF_16BE, 0),
@@ -35,14 +33,20 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Text<'_>> {
     Ok(Text { content, oddity })
 }
 
-pub(crate) fn check_receipt_size(text: &str) -> Result<()> {
-    let limit = limits::MAX_RECEIPT_BYTES;
-    if text.len() > limit {
-        return Err(Error::TooLarge { limit, unit: "bytes in a receipt" });
-    }
-    Ok(())
-}
-
 pub(crate) fn is_lower_hex(text: &str) -> bool {
     text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'))
+}
+
+pub(crate) fn is_url(text: &str) -> bool {
+    let rest = text.strip_prefix("https://").or_else(|| text.strip_prefix("http://"));
+    rest.is_some_and(|rest| rest.starts_with(|c: char| c.is_alphanumeric() || c == '['))
+        && !text.contains(|c: char| c.is_whitespace() || c.is_control() || c == '\\')
+}
+
+/// Names the first of `owner`'s fields that is blank.
+pub(crate) fn require_filled(owner: &str, fields: &[(&str, &String)]) -> Result<()> {
+    match fields.iter().find(|(_, value)| value.trim().is_empty()) {
+        Some((name, _)) => Err(Error::field(format!("{owner}.{name}"), "is empty")),
+        None => Ok(()),
+    }
 }

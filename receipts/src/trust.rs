@@ -100,18 +100,26 @@ impl TrustedKey {
 }
 
 /// The `name=value` and `name: value` pairs of a comment that mean something here.
+///
+/// Case and spacing are free, because to overlook a `retired` or an `iss` would widen the trust.
 fn attributes(line: &str) -> Vec<(&str, &str)> {
+    const NAMES: [&str; 4] = ["kid", "iat", "retired", "iss"];
+    const SEPARATORS: [char; 2] = ['=', ':'];
     let line = line.trim_start_matches('#').trim();
     // An issuer's name may have spaces, so in this form it takes the whole line.
     if let Some(issuer) = line.strip_prefix("iss:") {
         return vec![("iss", issuer.trim())];
     }
-    let mut words = line.split_whitespace().map(|word| word.trim_end_matches([',', ';']));
+    let mut words =
+        line.split_whitespace().map(|word| word.trim_end_matches([',', ';'])).peekable();
     let mut pairs = Vec::new();
     while let Some(word) = words.next() {
-        if let Some((name @ ("kid" | "iat" | "retired" | "iss"), value)) =
-            word.split_once(['=', ':'])
-        {
+        let pair = word.split_once(SEPARATORS).or_else(|| {
+            let rest = words.next_if(|next| next.starts_with(SEPARATORS))?;
+            Some((word, rest.strip_prefix(SEPARATORS)?))
+        });
+        let Some((name, value)) = pair else { continue };
+        if let Some(name) = NAMES.into_iter().find(|known| known.eq_ignore_ascii_case(name)) {
             pairs.push((name, if value.is_empty() { words.next().unwrap_or("") } else { value }));
         }
     }

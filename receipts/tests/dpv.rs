@@ -40,10 +40,34 @@ fn a_recipient_is_described_from_the_profile_or_is_care_of_the_controller() {
         "name": "Bank", "email": "a@bank.example",
         "address": { "street": "2 Quay", "locality": "Cork", "country": "IE" },
     }});
-    let known = recipient(&serde_json::from_value(profile).unwrap());
+    let known = recipient(&serde_json::from_value(profile.clone()).unwrap());
     assert_eq!(known["dpv:hasName"], "Bank");
     assert_eq!(known["schema:address"]["schema:addressLocality"], "Cork");
     assert!(known.get("dct:description").is_none());
+
+    for field in ["name", "email", "address.street"] {
+        let mut profile = profile.clone();
+        let path = format!("recipients.cosmos1bank.{field}");
+        *profile.pointer_mut(&format!("/{}", path.replace('.', "/"))).unwrap() = " ".into();
+        let profile: Profile = serde_json::from_value(profile).unwrap();
+        assert_refused(profile.check(), &format!("`profile.{path}` is empty"));
+    }
+}
+
+#[test]
+fn a_place_is_a_term_only_if_it_has_the_form_of_one() {
+    let stored_in = |place: &str| -> consent_receipts::Result<_> {
+        let mut profile = Profile::devnet();
+        profile.storage_location = Some(place.into());
+        let record = dpv::record(&Record::new(consent(), vec![]), &profile)?;
+        let storage = &record["dpv:hasProcess"][0]["dpv:hasStorageCondition"][0];
+        Ok(storage["dpv:hasLocation"].clone())
+    };
+    assert_eq!(stored_in("US-CA").unwrap(), "loc:US-CA");
+    for place in ["Cork", "US-"] {
+        assert_eq!(stored_in(place).unwrap()["dct:title"], place);
+    }
+    assert_refused(stored_in(""), "`profile.storage_location` is empty");
 }
 
 #[test]

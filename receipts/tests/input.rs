@@ -40,6 +40,21 @@ fn each_format_reads_back_as_issued() {
 }
 
 #[test]
+fn the_terms_that_no_rule_reads_are_shown() {
+    for format in [Format::Kantara, Format::Agent] {
+        let lines = parse(issued(format).text.as_bytes()).unwrap().render();
+        for line in [
+            "Chain: devnet",
+            "Scope: veid.trust_score",
+            "Notice version: 3",
+            "Restrictions: no resale, même à l'étranger",
+        ] {
+            assert!(lines.contains(&line.into()), "{format} lacks {line}");
+        }
+    }
+}
+
+#[test]
 fn an_expired_receipt_still_has_a_good_signature() {
     for format in [Format::Kantara, Format::Aoc, Format::Agent] {
         let receipt = parse(issued(format).text.as_bytes()).unwrap();

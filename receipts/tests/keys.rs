@@ -44,6 +44,18 @@ fn did_aoc_of_the_bip39_test_mnemonic() {
 }
 
 #[test]
+fn a_key_has_one_did_key() {
+    for kind in [KeyType::Secp256k1, KeyType::P256] {
+        let did = did::key(other_key(kind).public_key()).unwrap();
+        let mut bytes = bs58::decode(did.strip_prefix("did:key:z").unwrap()).into_vec().unwrap();
+        // After the multicodec prefix, the tag of a point with no y.
+        bytes[2] = 5;
+        let second = format!("did:key:z{}", bs58::encode(bytes).into_string());
+        assert_refused(did::resolve(&second), "not a valid");
+    }
+}
+
+#[test]
 fn did_syntax() {
     for valid in ["did:aoc:market:2Drj", "did:web:example.org%3A8443", "did:x::y"] {
         assert!(did::is_valid(valid), "{valid}");
@@ -82,6 +94,10 @@ fn bundle_comments() {
     let with = |comment: &str| bundle(&format!("{comment}\n{pem}"));
     let expected = with("# kid=k:1 iat=5 retired=9").unwrap();
     assert_eq!(with("Our keys\r\nkid: k:1\r\n# iat: 5, retired: 9").unwrap(), expected);
+    for retired in ["retired = 9", "retired =9", "retired : 9", "Retired: 9"] {
+        assert_eq!(with(&format!("# kid=k:1 iat=5 {retired}")).unwrap(), expected, "{retired}");
+    }
+    assert_eq!(with("# kid=a iat=5 ISS = us").unwrap(), with("# kid=a iat=5\n# iss: us").unwrap());
     assert_refused(with("# iat=5"), "no `kid`");
     assert_refused(with("# kid=a"), "no `iat`");
     assert_refused(with("# kid=a iat=5 retired=soon"), "Unix seconds");

@@ -45,7 +45,7 @@ impl Context {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Status {
-    /// Just read from the ledger.
+    /// Just read from the chain.
     Live {
         /// Whether it, or its consent, no longer stands.
         revoked: bool,
@@ -61,7 +61,7 @@ pub enum Status {
         /// When it was read.
         taken_at: u64,
     },
-    /// Not looked up, or not in the ledger.
+    /// Not looked up, or not anchored.
     Unknown,
 }
 

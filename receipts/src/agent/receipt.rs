@@ -37,7 +37,7 @@ pub struct Claims {
     pub nbf: Option<u64>,
     /// When it expires.
     pub exp: u64,
-    /// With the issuer, what its uses are counted under.
+    /// With the issuer, a key for a verifier to count its uses under.
     pub nonce: String,
     /// How often it may be used.
     pub uses: u64,
@@ -132,6 +132,7 @@ impl Claims {
         lines.add("Issuer", &self.issuer);
         lines.add("Subject", &self.delegator);
         lines.add("Agent", &self.agent_id);
+        lines.consent(&self.consent);
         lines.list("Actions", &self.scope);
         for (name, value) in self.constraints.iter().filter(|(name, _)| *name != USE_LIMIT) {
             lines.add(&format!("  {name}"), plain(value));
@@ -145,6 +146,6 @@ impl Claims {
             lines.add("  Oldest status, in seconds", policy.freshness_seconds);
             lines.add("  Must sync afterwards", yes_no(policy.require_sync_on_reconnect));
         }
-        lines.0
+        lines.finish()
     }
 }

@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde_json::Value;
 use uuid::{Uuid, Variant};
 
-use super::Invariant::{self, *};
+use super::Invariant::*;
 use crate::{Result, did, fields::Field, render::Lines};
 
 pub(super) const MAX_BYTES: usize = 256;
@@ -47,7 +47,7 @@ impl Claims {
         let root = Field::root(document);
         let version = Fmt01.on(root.get("version").integer())?;
         Fmt01.require(version == 1, format_args!("UNSUPPORTED_VERSION {version}"))?;
-        Scp01.on(root.get("scope").some(|_| Ok(())))?;
+        Scp01.on(root.get("scope").non_empty_list(|_| Ok(())))?;
         let claims = Self {
             version: 1,
             token_id: Fmt02.on(root.get("token_id").text())?,
@@ -85,7 +85,7 @@ impl Claims {
 
     pub(super) fn nonce_bytes(&self) -> Result<Vec<u8>> {
         let bytes = NONCE.decode(&self.nonce);
-        bytes.map_err(|_| Invariant::Non02.broken("`nonce` is not base64url without padding"))
+        bytes.map_err(|_| Non02.broken("`nonce` is not base64url without padding"))
     }
 
     pub(crate) fn render(&self) -> Vec<String> {
@@ -97,7 +97,7 @@ impl Claims {
         lines.list("Fields", &self.scope);
         lines.time("Issued", self.issued_at);
         lines.time("Expires", self.expires_at);
-        lines.0
+        lines.finish()
     }
 }
 

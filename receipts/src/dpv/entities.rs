@@ -50,6 +50,7 @@ pub(super) fn location(place: &str) -> Value {
     let coded = country.len() == 2
         && country.bytes().all(|byte| byte.is_ascii_uppercase())
         && part.len() <= 3
+        && !place.ends_with('-')
         && part.bytes().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit());
     if coded {
         format!("loc:{place}").into()

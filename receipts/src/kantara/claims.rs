@@ -125,9 +125,9 @@ impl Claims {
             public_key: root.get("publicKey").optional(Field::string)?,
             language: root.get("language").optional(Field::string)?,
             principal: root.get("piiPrincipalId").text()?,
-            controllers: root.get("piiControllers").some(Controller::read)?,
+            controllers: root.get("piiControllers").non_empty_list(Controller::read)?,
             policy_url: root.either("policyUrl", "policyURL")?.text()?,
-            services: root.get("services").some(Service::read)?,
+            services: root.get("services").non_empty_list(Service::read)?,
             sensitive: root.get("sensitive").flag()?,
             special_categories: root.get("spiCat").optional(|list| list.list(Field::string))?,
             iss: root.get("iss").optional(Field::text)?,
@@ -200,7 +200,7 @@ impl Controller {
 impl Service {
     fn read(field: &Field<'_>) -> Result<Self> {
         let name = field.get("service").text()?;
-        Ok(Self { name, purposes: field.get("purposes").some(Purpose::read)? })
+        Ok(Self { name, purposes: field.get("purposes").non_empty_list(Purpose::read)? })
     }
 }
 

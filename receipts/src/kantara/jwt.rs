@@ -3,7 +3,7 @@
 use biscuit::Compact;
 use serde_json::{Value, json};
 
-use crate::{Error, KeyType, Result, SigningKey, fields::Field, json, text};
+use crate::{Error, KeyType, Result, SigningKey, fields::Field, json, limits};
 
 const ALGORITHMS: [(&str, KeyType); 2] = [("RS256", KeyType::Rsa), ("ES256", KeyType::P256)];
 
@@ -43,9 +43,10 @@ pub(super) fn decode(text: &str) -> Result<Jwt> {
     // Mail and editors wrap long lines, and whitespace has no meaning in a JWT.
     let token: String = text.split_ascii_whitespace().collect();
     let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.=+/".contains(&byte);
+    // The Base64 of a JSON object starts with `e`. Other alphabets pass here, for a better error.
     let shaped = token.starts_with('e') && token.bytes().all(allowed);
     let (signed, _) = token.rsplit_once('.').filter(|_| shaped).ok_or(Error::UnknownFormat)?;
-    text::check_receipt_size(&token)?;
+    limits::check_receipt(&token)?;
     let compact = Compact::decode(&token);
     let part = |index| {
         compact.part::<Vec<u8>>(index).map_err(|_| Error::Jwt("a part is not unpadded base64url"))

@@ -18,12 +18,9 @@ impl Claims {
         lines.add("Jurisdiction", &self.jurisdiction);
         lines.maybe("Language", self.language.as_ref());
         lines.add("Privacy policy", &self.policy_url);
-        lines.maybe("Notice version", self.consent.get("notice_version").map(plain));
+        lines.consent(&self.consent);
         lines.add("Sensitive data", yes_no(self.sensitive));
         lines.list("Special categories", self.special_categories.as_deref().unwrap_or_default());
-        let restrictions = self.consent.get("restrictions").and_then(|list| list.as_array());
-        let restrictions: Vec<_> = restrictions.into_iter().flatten().map(plain).collect();
-        lines.list("Restrictions", &restrictions);
         for controller in &self.controllers {
             lines.add("Controller", &controller.name);
             lines.maybe("  Acts for another controller", controller.on_behalf.then_some("yes"));
@@ -46,6 +43,6 @@ impl Claims {
                 lines.add("    To withdraw", &purpose.termination);
             }
         }
-        lines.0
+        lines.finish()
     }
 }

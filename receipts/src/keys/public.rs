@@ -12,6 +12,9 @@ use sha3::{Digest as _, Keccak256};
 use super::{KeyType, pem};
 use crate::{Digest, Error, Result};
 
+/// The first byte of a point that is given by its x alone.
+const X_ONLY_TAG: u8 = 5;
+
 /// A valid public key.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PublicKey {
@@ -40,6 +43,10 @@ impl PublicKey {
                     return Err(Error::key("the Ed25519 key has a small order"));
                 }
                 (bytes.to_vec(), bytes.to_vec())
+            }
+            // The curve libraries also read a third form, which would give a key a second DID.
+            KeyType::P256 | KeyType::Secp256k1 if bytes.first() == Some(&X_ONLY_TAG) => {
+                return Err(invalid());
             }
             KeyType::P256 => {
                 let key = p256::PublicKey::from_sec1_bytes(bytes).map_err(|_| invalid())?;

@@ -136,6 +136,6 @@ impl Chain {
             let label = format!("  {} at {}", receipt.seq, timestamp::show(receipt.iat));
             lines.add(&label, Value::Object(receipt.claims.clone()));
         }
-        lines.0
+        lines.finish()
     }
 }

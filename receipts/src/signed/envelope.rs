@@ -4,7 +4,7 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use serde_json::{Map, Value};
 use ulid::Ulid;
 
-use super::{ALGORITHM, VERSION, is_url};
+use super::{ALGORITHM, VERSION};
 use crate::{Digest, Error, KeyType, PublicKey, Result, Trust, fields::Field, json, text};
 
 /// One receipt. Members that are not listed here are signed too.
@@ -50,7 +50,7 @@ impl Envelope {
             return Err(Error::UnsupportedVersion(version));
         }
         let iss = root.get("iss").text()?;
-        if !is_url(&iss) {
+        if !text::is_url(&iss) {
             return Err(Error::field("iss", "must be an http or https URL"));
         }
         let chain = root.get("chain");

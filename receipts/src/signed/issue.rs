@@ -34,10 +34,7 @@ pub(crate) fn issue(
 ) -> Result<String> {
     key.key_type().require(KeyType::P256)?;
     let first = entries.first().ok_or_else(|| Error::field("entries", "is empty"))?;
-    let limit = limits::MAX_CHAIN_LENGTH;
-    if entries.len() > limit {
-        return Err(Error::TooLarge { limit, unit: "receipts in a chain" });
-    }
+    limits::check_chain(entries.len())?;
     let kid = key.public_key().kid();
     // Whatever would change the earlier receipts starts a new chain, which is no fork of the old.
     let identity =

@@ -9,7 +9,7 @@ pub use envelope::Envelope;
 pub use issue::Entry;
 pub(crate) use issue::issue;
 
-use crate::{Error, Result};
+use crate::{Error, Result, text::is_url};
 
 /// Where, under its base URL, an issuer serves its [`Bundle`](crate::Bundle).
 pub const WELL_KNOWN_PATH: &str = "/.well-known/signedreceipt-pubkey.pem";
@@ -23,10 +23,4 @@ pub fn bundle_url(issuer: &str) -> Result<String> {
         return Err(Error::field("iss", "must be a plain https URL for its keys to be found"));
     }
     Ok(format!("{}{WELL_KNOWN_PATH}", issuer.strip_suffix('/').unwrap_or(issuer)))
-}
-
-pub(crate) fn is_url(text: &str) -> bool {
-    let rest = text.strip_prefix("https://").or_else(|| text.strip_prefix("http://"));
-    rest.is_some_and(|rest| rest.starts_with(|c: char| c.is_alphanumeric() || c == '['))
-        && !text.contains(|c: char| c.is_whitespace() || c.is_control() || c == '\\')
 }
