@@ -16,6 +16,7 @@ use crate::{
 };
 
 const HOST_PATHS: [&str; 2] = [STORE_PATH, ACCOUNT_PATH];
+const PARAMS_KEY: u8 = 0x10;
 
 struct Queries {
     chain: Chain,
@@ -34,11 +35,12 @@ pub(crate) fn start() -> Result<Box<dyn Rig>> {
 impl Rig for Queries {
     fn seeds(&self) -> Result<Vec<Vec<u8>>> {
         let address = story::KEYS[0].address().to_string();
-        let mut requests = vec![vec![0x10], QueryAccountRequest { address }.encode_to_vec()];
+        let mut requests = vec![vec![PARAMS_KEY], QueryAccountRequest { address }.encode_to_vec()];
         for method in &self.methods {
             let request = story::encode(method.input(), &example(&method.input()).to_string());
             requests.push(request.with_context(|| format!("{} has no seed", method.name()))?);
         }
+        // At the newest height, and with a proof from the first path, which is the store's.
         let seed =
             |(path, request): (u8, Vec<u8>)| [vec![path, 0, u8::from(path == 0)], request].concat();
         Ok((0..).zip(requests).map(seed).collect())

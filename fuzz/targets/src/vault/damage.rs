@@ -17,6 +17,9 @@ const CELL_BYTES: usize = 52;
 const CELL_SPACING: usize = 4_096;
 const CHECKSUM_BYTES: usize = 16;
 const HASH_BYTES: usize = 32;
+const MAX_EDITS: usize = 16;
+const KINDS: [Kind; 7] =
+    [Kind::Flip, Kind::Set, Kind::Cut, Kind::Insert, Kind::Append, Kind::Copy, Kind::Reseal];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -40,16 +43,22 @@ pub(super) struct Edit {
 }
 
 impl Edit {
+    /// Five bytes make an edit: the file, the kind, two for the place, and a value.
     pub(super) fn list(input: &[u8]) -> Vec<Self> {
-        use Kind::*;
-        let kinds = [Flip, Set, Cut, Insert, Append, Copy, Reseal];
         let edit = |&[file, kind, low, high, value]: &[u8; 5]| Self {
             file: usize::from(file) % FILES.len(),
-            kind: kinds[usize::from(kind) % kinds.len()],
+            kind: KINDS[usize::from(kind) % KINDS.len()],
             at: u16::from_le_bytes([low, high]).into(),
             value,
         };
-        input.as_chunks().0.iter().take(16).map(edit).collect()
+        input.as_chunks().0.iter().take(MAX_EDITS).map(edit).collect()
+    }
+
+    /// The input that [`Edit::list`] reads as this edit.
+    pub(super) fn encode(file: &str, kind: Kind, at: u8, value: u8) -> Vec<u8> {
+        let file = FILES.iter().take_while(|name| **name != file).count();
+        let kind = KINDS.iter().take_while(|other| **other != kind).count();
+        vec![file as u8, kind as u8, at, 0, value]
     }
 
     pub(super) fn apply(self, bytes: &mut Vec<u8>) {

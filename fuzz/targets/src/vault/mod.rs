@@ -33,15 +33,15 @@ pub(crate) fn start() -> Result<Box<dyn Rig>> {
 impl Rig for Vaults {
     /// Damage that is to be survived.
     fn seeds(&self) -> Result<Vec<Vec<u8>>> {
-        let (flip, cut, append, reseal) =
-            (Kind::Flip as u8, Kind::Cut as u8, Kind::Append as u8, Kind::Reseal as u8);
+        use Kind::{Append, Copy, Cut, Flip, Reseal};
+        let edit = Edit::encode;
         Ok(vec![
-            vec![0, flip, 40, 0, 1],
-            vec![1, cut, 200, 0, 0],
-            vec![2, flip, 9, 0, 1, 3, append, 0, 0, b' '],
-            vec![0, flip, 22, 0, 1, 0, reseal, 0, 0, 0],
-            vec![4, Kind::Copy as u8, 1, 0, 1, 4, reseal, 0, 0, 0],
-            vec![5, append, 0, 0, b'\n'],
+            edit("slots", Flip, 40, 1),
+            edit("mirror", Cut, 200, 0),
+            [edit("secret", Flip, 9, 1), edit("vault.json", Append, 0, b' ')].concat(),
+            [edit("slots", Flip, 22, 1), edit("slots", Reseal, 0, 0)].concat(),
+            [edit(BACKUP, Copy, 1, 1), edit(BACKUP, Reseal, 0, 0)].concat(),
+            edit(EXPORTED, Append, 0, b'\n'),
         ])
     }
 
@@ -56,10 +56,10 @@ impl Rig for Vaults {
         if opened.is_ok() {
             self.is_sound(dir).context("after opening")?;
         }
-        let tears = |copy, edit: &Edit| {
-            edit.file == copy && matches!(edit.kind, Kind::Flip | Kind::Set | Kind::Cut)
+        let tears = |copy: &str, edit: &Edit| {
+            FILES[edit.file] == copy && matches!(edit.kind, Kind::Flip | Kind::Set | Kind::Cut)
         };
-        if [0, 1].into_iter().any(|copy| edits.iter().all(|edit| tears(copy, edit))) {
+        if ["slots", "mirror"].into_iter().any(|copy| edits.iter().all(|edit| tears(copy, edit))) {
             ensure!(opened.is_ok() && read(dir)? == self.files, "one torn copy is not repaired");
         }
 
