@@ -78,7 +78,7 @@ impl Failure {
             writeln!(io::stdout(), "{}", output::json_line(&fields.into()))
         } else {
             let advice = advice(&self.name).map(|advice| format!("\n{advice}")).unwrap_or_default();
-            writeln!(io::stderr(), "error: {}: {}{advice}", self.name, plain(&self.message))
+            writeln!(io::stderr(), "error: {}: {}{advice}", plain(&self.name), plain(&self.message))
         };
         self.exit_code.into()
     }
@@ -136,6 +136,7 @@ pub(crate) fn advice(error: &str) -> Option<&'static str> {
         "stale_header" => {
             "Check this machine's clock, or try another node. --height proves a past state."
         }
+        "blocks_missing" => "Ask a node that keeps every block, with --node.",
         "unconfirmed" => "Look with `consent history` before you send it again.",
         _ => return None,
     })

@@ -1,5 +1,6 @@
 //! `authority`: what the account named in genesis may order.
 
+use clap::builder::NonEmptyStringValueParser;
 use consent_proto::v1 as pb;
 use x_consent::{Digest, Period};
 
@@ -36,8 +37,9 @@ pub(crate) struct Hold {
     /// The subject, by address or key name
     #[arg(long, value_name = "WHO")]
     user: String,
+    // The chain reads an empty scope as all of them, so an unset shell variable must not pass.
     /// One scope [default: all of them]
-    #[arg(long)]
+    #[arg(long, value_parser = NonEmptyStringValueParser::new())]
     scope: Option<String>,
     /// Why. It is public
     #[arg(long, value_name = "TEXT")]

@@ -31,6 +31,9 @@ pub(crate) struct Events {
 
 impl Events {
     pub(super) async fn run(self, session: &Session) -> Outcome {
+        if session.scenario.is_some() {
+            return Err(Failure::usage("a scenario's timeline already shows its events"));
+        }
         let user =
             session.optional_address(self.user.as_deref()).await?.map(|user| user.to_string());
         let wanted = |event: &&Event| {
@@ -40,15 +43,11 @@ impl Events {
         };
         let names = session.names_for_text().await?;
         let (first, tip) = session.client.heights().await?.into_inner();
-        let start =
-            self.from_height.unwrap_or(if self.follow { tip + 1 } else { first }).max(first);
+        let start = self.start(first, tip)?;
         if self.follow && !session.json {
             output::note(&format!("Following from block {start}. Ctrl-C stops."));
         }
 
-        if session.scenario.is_some() {
-            return Err(Failure::usage("a scenario's timeline already shows its events"));
-        }
         let mut stream = session.client.events_from(start);
         while self.follow || stream.next_height() <= tip {
             let block = stream
@@ -62,6 +61,24 @@ impl Events {
             }
         }
         Ok(Report::DONE)
+    }
+
+    /// A reader who resumes must not be moved past blocks that the node no longer has.
+    fn start(&self, first: u64, tip: u64) -> Result<u64, Failure> {
+        match self.from_height.map(|asked| asked.max(1)) {
+            Some(asked) if asked < first => {
+                let why = format!("the node's blocks start at {first}, and not at {asked}");
+                Err(Failure::refused("blocks_missing", why).with("earliest_height", first))
+            }
+            Some(asked) => Ok(asked),
+            None if self.follow => Ok(tip + 1),
+            None => {
+                if first > 1 {
+                    output::note(&format!("The node's blocks start at {first}."));
+                }
+                Ok(first)
+            }
+        }
     }
 }
 
