@@ -7,8 +7,13 @@ use std::{
 };
 
 use consent_client::{OutputFile, text_file};
+use serde_json::Value;
 
-use crate::{failure::Failure, output::plain};
+use crate::{
+    failure::Failure,
+    output::{Report, plain},
+    session::Session,
+};
 
 pub(crate) fn unreadable(path: &Path) -> impl FnOnce(io::Error) -> Failure {
     Failure::io(format!("read {}", path.display()))
@@ -53,8 +58,15 @@ impl Destination {
 }
 
 impl Saved {
-    pub(crate) fn sentence(&self) -> String {
-        format!("Wrote {}.", plain(&self.name))
+    /// Names the file: as `output` in the JSON, or in a line after the text, which may be empty.
+    pub(crate) fn report(self, session: &Session, mut json: Value, text: &str) -> Report {
+        json["output"] = self.name.as_str().into();
+        session.report(json, || self.told_after(text))
+    }
+
+    pub(crate) fn told_after(&self, text: &str) -> String {
+        let sentence = format!("Wrote {}.", plain(&self.name));
+        if text.is_empty() { sentence } else { format!("{}\n{sentence}", text.trim_end()) }
     }
 }
 

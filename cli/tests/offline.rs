@@ -97,3 +97,17 @@ fn completions_name_the_commands() {
         );
     }
 }
+
+#[test]
+fn a_scenario_reads_its_own_file_before_the_working_directorys() {
+    let home = tempfile::tempdir().unwrap();
+    let scenario = "enroll --from alice --consent-basic --consent-purpose KYC
+        payload put --from alice --scope veid.basic --file data
+        payload get --from alice --scope veid.basic --output copy";
+    fs::create_dir(home.path().join("story")).unwrap();
+    for (name, text) in [("story/s.txt", scenario), ("story/data", "its own"), ("data", "stray")] {
+        fs::write(home.path().join(name), text).unwrap();
+    }
+    consent(home.path(), "sim story/s.txt").ok();
+    assert_eq!(fs::read_to_string(home.path().join("copy")).unwrap(), "its own");
+}

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use consent_vault::{Certificate, Identity, Statement};
+use serde::Serialize;
 use serde_json::json;
 use x_consent::{KeyId, PublicKey};
 
@@ -41,17 +42,21 @@ pub(crate) struct Show {
 
 impl Show {
     async fn run(self, session: &Session) -> Outcome {
+        let file = self.output.as_deref().map(Destination::create).transpose()?;
         let key_id = match self.key_id {
             Some(key_id) => key_id,
             None => self.last_erased(session).await?,
         };
         let certificate = session.vault().await?.certificate(key_id).await?;
         let json = json!(certificate);
-        if let Some(path) = &self.output {
-            Destination::create(path)?.save(format!("{json:#}\n"))?;
-        }
+        let saved = file.map(|file| file.save(format!("{json:#}\n"))).transpose()?;
         let names = session.names_for_text().await?;
-        Ok(session.report(json, || output::certificate_text(&certificate.certificate, &names)))
+        let text = output::certificate_text(&certificate.certificate, &names);
+        // The JSON is the certificate itself, and would not verify with an `output` in it.
+        Ok(session.report(json, || match saved {
+            Some(saved) => saved.told_after(&text),
+            None => text,
+        }))
     }
 
     async fn last_erased(&self, session: &Session) -> Result<KeyId, Failure> {
@@ -93,9 +98,18 @@ pub(crate) struct Verify {
     on_chain: bool,
 }
 
+/// Who says that a key is the custodian's.
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Source {
+    Given,
+    Devnet,
+    Chain,
+}
+
 impl Verify {
     async fn run(self, session: &Session) -> Outcome {
-        let text = files::read_text(&self.file, MAX_FILE_BYTES)?;
+        let text = files::read_text(&session.input_path(&self.file), MAX_FILE_BYTES)?;
         let invalid = |error| Failure::refused("invalid_certificate", error);
         let certificate = Certificate::parse(&text).map_err(invalid)?;
         let (trusted, source) = self.trusted_key(session, certificate.certificate.signer).await?;
@@ -113,11 +127,14 @@ impl Verify {
         let json = json!({ "valid": true, "trusted": source, "checked_on_chain": self.on_chain, "certificate": statement });
         Ok(session.report(json, || {
             let whose = match source {
-                "devnet" => {
-                    "the devnet's key. That key is public, so this proves nothing outside a test"
-                }
-                "chain" => "the key that the node's chain names",
-                _ => "the key that you gave",
+                Source::Given => "the key that you gave",
+                Source::Devnet => "the devnet's key",
+                Source::Chain => "the key that the node's chain names",
+            };
+            let caveat = if is_the_devnets(trusted) {
+                " That key is public, so this proves nothing outside a test."
+            } else {
+                ""
             };
             let chain = if self.on_chain {
                 "It matches the chain's record."
@@ -125,7 +142,7 @@ impl Verify {
                 "The chain's record was not compared."
             };
             let readable = output::certificate_text(statement, &Names::default());
-            format!("{readable}\n\nThe signature is valid under {whose}.\n{chain}")
+            format!("{readable}\n\nThe signature is valid under {whose}.{caveat}\n{chain}")
         }))
     }
 
@@ -134,11 +151,14 @@ impl Verify {
         &self,
         session: &Session,
         signer: PublicKey,
-    ) -> Result<(PublicKey, &'static str), Failure> {
-        let devnet = Identity::devnet().map(|identity| identity.custodian().certificate_key);
+    ) -> Result<(PublicKey, Source), Failure> {
         match self.key {
-            Some(key) => Ok((key, "given")),
-            None if !self.on_chain && devnet == Some(signer) => Ok((signer, "devnet")),
+            Some(key) => Ok((key, Source::Given)),
+            None if is_the_devnets(signer) && session.trusts_a_network()? => Err(Failure::refused(
+                "untrusted_signer",
+                "anyone can sign with the devnet's key, and --trust names another chain",
+            )),
+            None if is_the_devnets(signer) && !self.on_chain => Ok((signer, Source::Devnet)),
             None if self.offline => Err(Failure::refused(
                 "untrusted_signer",
                 format!(
@@ -149,10 +169,14 @@ impl Verify {
                 let custodian = session.client.roles().await?.custodian;
                 let none =
                     || Failure::refused("untrusted_signer", "the node's chain has no custodian");
-                Ok((custodian.ok_or_else(none)?.certificate_key, "chain"))
+                Ok((custodian.ok_or_else(none)?.certificate_key, Source::Chain))
             }
         }
     }
+}
+
+fn is_the_devnets(key: PublicKey) -> bool {
+    Identity::devnet().is_some_and(|identity| identity.custodian().certificate_key == key)
 }
 
 async fn compare_with_chain(session: &Session, statement: &Statement) -> Result<(), Failure> {

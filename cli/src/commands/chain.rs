@@ -37,7 +37,7 @@ pub(crate) struct Scopes {}
 impl Scopes {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let scopes = session.client.scopes(None).await?;
-        let json = scopes.iter().map(output::proto_json).collect::<Result<Vec<_>, _>>()?;
+        let json = output::proto_list(&scopes)?;
         let row = |scope: pb::Scope| {
             let special = scope.special_category.then(|| "special category".to_owned());
             let notes =
@@ -55,7 +55,7 @@ pub(crate) struct Templates {}
 impl Templates {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let templates = session.client.templates(None).await?;
-        let json = templates.iter().map(output::proto_json).collect::<Result<Vec<_>, _>>()?;
+        let json = output::proto_list(&templates)?;
         let rows = templates.iter().flat_map(|template| {
             template.consents.iter().map(|terms| {
                 let lasts = match terms.expiry.and_then(|expiry| expiry.when) {

@@ -54,7 +54,7 @@ impl Grant {
                 expiry,
                 notice_versions,
             };
-            return shown.with(session, message).await;
+            return shown.send(session, message).await;
         }
         let scope_id = session.scope(&self.scope.unwrap_or_default()).await;
         let shown = Shown::fetch(session, [scope_id.as_str()]).await?;
@@ -67,7 +67,7 @@ impl Grant {
             restrictions,
             notice_version,
         };
-        shown.with(session, message).await
+        shown.send(session, message).await
     }
 }
 
@@ -118,7 +118,14 @@ pub(crate) struct Revoke {
     #[command(flatten)]
     scope: ScopeFlag,
     #[command(flatten)]
-    why: RevokeAll,
+    why: ReasonFlag,
+}
+
+#[derive(Debug, clap::Args)]
+struct ReasonFlag {
+    /// Why, if you care to say. It is public
+    #[arg(long, value_name = "TEXT")]
+    reason: Option<String>,
 }
 
 impl Revoke {
@@ -131,14 +138,13 @@ impl Revoke {
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct RevokeAll {
-    /// Why, if you care to say. It is public
-    #[arg(long, value_name = "TEXT")]
-    reason: Option<String>,
+    #[command(flatten)]
+    why: ReasonFlag,
 }
 
 impl RevokeAll {
     pub(super) async fn run(self, session: &Session) -> Outcome {
-        let reason = self.reason.unwrap_or_default();
+        let reason = self.why.reason.unwrap_or_default();
         session.send(|user_address| pb::MsgRevokeAllConsents { user_address, reason }).await
     }
 }

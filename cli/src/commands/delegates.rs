@@ -21,8 +21,9 @@ impl Undelegate {
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Delegate {
-    #[command(flatten)]
-    who: Undelegate,
+    /// The delegate, by address or key name
+    #[arg(long, value_name = "WHO")]
+    to: String,
     #[command(flatten)]
     expiry: ExpiryFlags,
 }
@@ -30,7 +31,7 @@ pub(crate) struct Delegate {
 impl Delegate {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let (delegate_address, expiry) =
-            (session.address(&self.who.to).await?.to_string(), self.expiry.to_wire());
+            (session.address(&self.to).await?.to_string(), self.expiry.to_wire());
         session
             .send(|user_address| pb::MsgDelegate { user_address, delegate_address, expiry })
             .await

@@ -1,8 +1,11 @@
 //! `erase` and `close-account`.
 
+use consent_client::Committed;
 use consent_proto::v1 as pb;
+use consent_vault::Certificate;
 use prost::Name;
 use serde_json::json;
+use x_consent::Address;
 
 use super::Outcome;
 use crate::{failure::Failure, output, prompt, session::Session};
@@ -16,21 +19,35 @@ pub(crate) struct Erase {
     #[arg(long, conflicts_with = "scope")]
     all: bool,
     #[command(flatten)]
-    manner: CloseAccount,
+    flags: ErasureFlags,
 }
 
 impl Erase {
     pub(super) async fn run(self, session: &Session) -> Outcome {
-        let what = format!("Revoke and erase {}", self.scope.as_deref().unwrap_or("every scope"));
-        let (scope_id, all) = (session.scope(&self.scope.unwrap_or_default()).await, self.all);
-        self.manner
-            .send(session, &what, |user_address| pb::MsgErase { user_address, scope_id, all })
-            .await
+        let Self { scope, all, flags } = self;
+        let what = format!("Revoke and erase {}", scope.as_deref().unwrap_or("every scope"));
+        let scope_id = session.scope(&scope.unwrap_or_default()).await;
+        let message = |user_address| pb::MsgErase { user_address, scope_id: scope_id.clone(), all };
+        flags.erase(session, &what, (!all).then_some(&scope_id), message).await
     }
 }
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct CloseAccount {
+    #[command(flatten)]
+    flags: ErasureFlags,
+}
+
+impl CloseAccount {
+    pub(super) async fn run(self, session: &Session) -> Outcome {
+        let what = "Revoke and erase everything, and close the wallet";
+        let message = |user_address| pb::MsgCloseAccount { user_address };
+        self.flags.erase(session, what, None, message).await
+    }
+}
+
+#[derive(Debug, clap::Args)]
+struct ErasureFlags {
     /// Do not wait for the certificates
     #[arg(long)]
     no_wait: bool,
@@ -39,43 +56,30 @@ pub(crate) struct CloseAccount {
     yes: bool,
 }
 
-impl CloseAccount {
-    pub(super) async fn run(self, session: &Session) -> Outcome {
-        let what = "Revoke and erase everything, and close the wallet";
-        self.send(session, what, |user_address| pb::MsgCloseAccount { user_address }).await
-    }
-
-    async fn send<M: Name>(
+impl ErasureFlags {
+    /// Sends a message that erases `scope`, or else every scope, and tells what became of the keys.
+    async fn erase<M: Name>(
         &self,
         session: &Session,
         what: &str,
+        scope: Option<&str>,
         build: impl FnOnce(String) -> M,
     ) -> Outcome {
         let key = session.signer().await?;
         if !self.yes && session.scenario.is_none() {
             prompt::confirm(&format!("{what}? It cannot be undone."))?;
         }
-        let mut sent = session.commit(&key, &build(session.principal(&key).await?)).await?;
-        let events = &sent.committed.block.events;
-        let condemned = events.iter().filter(|event| event.kind == "ErasureDue");
-        let held = events.iter().filter(|event| {
-            event.kind == "ErasureScheduled"
-                && matches!(event.get("trigger"), Some("request" | "closure"))
-        });
-        let held: Vec<_> = held.filter_map(|event| event.get("key_id")).collect();
+        let user = session.principal(&key).await?;
+        let mut sent = session.commit(&key, &build(user.to_string())).await?;
 
-        let gather = async {
-            let mut certificates = Vec::new();
-            for key_id in
-                condemned.filter_map(|event| event.get("key_id")).filter(|_| !self.no_wait)
-            {
-                certificates.push(session.vault().await?.await_certificate(key_id.parse()?).await?);
-            }
-            Ok::<_, Failure>(certificates)
-        };
         let stands = "the erasure stands, and `consent certificate show` will have its certificate";
-        let certificates =
-            gather.await.map_err(|failure| failure.after(&sent.committed, stands))?;
+        let after = |failure: Failure| failure.after(&sent.committed, stands);
+        let held = held_keys(session, user, scope, &sent.committed).await.map_err(after)?;
+        let certificates = if self.no_wait {
+            Vec::new()
+        } else {
+            await_certificates(session, &sent.committed).await.map_err(after)?
+        };
 
         for certificate in &certificates {
             sent.text +=
@@ -87,10 +91,33 @@ impl CloseAccount {
         (sent.json["certificates"], sent.json["held"]) = (json!(certificates), json!(held));
         let is_lost =
             certificates.iter().any(|certificate| !certificate.certificate.is_destroyed());
-        if is_lost {
-            let why = "the vault did not have a key, and so could not destroy it";
-            (sent.json["error"], sent.json["message"]) = ("key_lost".into(), why.into());
-        }
-        Ok(session.report(sent.json, || sent.text).denied_if(is_lost))
+        let why = "the vault did not have a key, and so could not destroy it";
+        let denial = is_lost.then(|| Failure::refused("key_lost", why));
+        Ok(session.report(sent.json, || sent.text).denied_by(denial))
     }
+}
+
+/// From the state, since a held payload that was due already leaves no event.
+async fn held_keys(
+    session: &Session,
+    user: Address,
+    scope: Option<&str>,
+    committed: &Committed,
+) -> Result<Vec<String>, Failure> {
+    let mut payloads = session.client.payloads(user, Some(committed.block.height)).await?;
+    payloads.retain(|payload| payload.held && scope.is_none_or(|scope| payload.scope_id == scope));
+    Ok(payloads.into_iter().map(|payload| payload.key_id).collect())
+}
+
+/// One for each key that the transaction condemned.
+async fn await_certificates(
+    session: &Session,
+    committed: &Committed,
+) -> Result<Vec<Certificate>, Failure> {
+    let condemned = committed.block.events.iter().filter(|event| event.kind == "ErasureDue");
+    let mut certificates = Vec::new();
+    for key_id in condemned.filter_map(|event| event.get("key_id")) {
+        certificates.push(session.vault().await?.await_certificate(key_id.parse()?).await?);
+    }
+    Ok(certificates)
 }

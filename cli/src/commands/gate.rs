@@ -8,12 +8,12 @@ use consent_proto::v1 as pb;
 use serde_json::json;
 use x_consent::Timestamp;
 
-use super::{Outcome, list::ListFlags, payload};
+use super::{Outcome, list::ListFlags, payload::Fetched};
 use crate::{
     failure::{self, Failure},
     files::Destination,
     flags::{self, HeightFlag, ScopeFlag},
-    output::{self, moment, plain},
+    output::{self, moment},
     session::Session,
 };
 
@@ -63,18 +63,12 @@ impl Share {
         let (file, key, vault) =
             (Destination::create(path)?, session.signer().await?, session.vault().await?);
         let mut sent = session.commit(&key, &signed(key.address().to_string())).await?;
-        let shared =
+        // The key that this very share covered, in case a newer payload has replaced it.
+        let key_id =
             sent.committed.block.events.last().and_then(|event| event.get("key_id")?.parse().ok());
         let fetch = async {
-            payload::Fetched::from(
-                &vault,
-                &key,
-                message.user_address.parse()?,
-                &message.scope_id,
-                shared,
-            )
-            .await?
-            .save(file)
+            let user = message.user_address.parse()?;
+            Fetched::get(&vault, &key, user, &message.scope_id, key_id).await?.save(file)
         };
         let stands = "the share stands, and `consent payload get` may follow it for 10 minutes";
         let (json, text) = fetch.await.map_err(|failure| failure.after(&sent.committed, stands))?;
@@ -96,12 +90,7 @@ impl ShareFlags {
             Kind::DerivedFeatures => pb::ShareKind::DerivedFeatures,
         };
         Ok(pb::MsgShareIdentityWithProvider {
-            user_address: session
-                .optional_address(user)
-                .await?
-                .iter()
-                .map(ToString::to_string)
-                .collect(),
+            user_address: session.address_or_empty(user).await?,
             scope_id: self.scope.resolve(session).await,
             kind: kind.into(),
             purpose: flags::stated(self.purpose.as_ref())?,
@@ -147,22 +136,23 @@ impl Check {
         }
         let verdict = session.client.query(&request, height).await?;
 
-        let time = wire::time(verdict.time);
-        let mut json =
-            json!({ "allowed": verdict.allowed, "height": verdict.height, "time": time });
         let kind = self.share.kind.to_possible_value();
-        (json["user_address"], json["scope_id"]) =
-            (json!(request.user_address), json!(request.scope_id));
-        (json["provider_address"], json["kind"]) =
-            (json!(provider), json!(kind.as_ref().map(|kind| kind.get_name())));
-        json["rules"] = verdict.rules.iter().map(output::proto_json).collect::<Result<_, _>>()?;
+        let mut json = json!({
+            "allowed": verdict.allowed,
+            "height": verdict.height,
+            "time": wire::time(verdict.time),
+            "user_address": request.user_address,
+            "scope_id": request.scope_id,
+            "provider_address": provider,
+            "kind": kind.as_ref().map(|kind| kind.get_name()),
+            "rules": output::proto_list(&verdict.rules)?,
+        });
         if verdict.allowed {
             (json["purpose"], json["restrictions"]) =
                 (json!(verdict.purpose), json!(verdict.restrictions));
-        } else {
-            (json["error"], json["message"]) = (json!(verdict.error), json!(verdict.message));
         }
-        Ok(session.report(json, || explain(&verdict)).denied_if(!verdict.allowed))
+        let denial = (!verdict.allowed).then(|| Failure::refused(&verdict.error, &verdict.message));
+        Ok(session.report(json, || explain(&verdict)).denied_by(denial))
     }
 
     async fn height(&self, session: &Session) -> Result<Option<u64>, Failure> {
@@ -200,5 +190,5 @@ fn explain(verdict: &pb::QueryCheckResponse) -> String {
     let time = wire::time(verdict.time).map(moment).unwrap_or_default();
     lines.push(String::new());
     lines.push(format!("As of block {}, {time}", verdict.height));
-    lines.iter().map(|line| plain(line) + "\n").collect()
+    output::plain_lines(lines)
 }

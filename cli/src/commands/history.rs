@@ -24,7 +24,7 @@ impl History {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         let user = self.user.resolve(session).await?;
         let trail = session.client.audit_trail(user, self.block.height).await?;
-        let entries = trail.iter().map(output::proto_json).collect::<Result<Vec<_>, _>>()?;
+        let entries = output::proto_list(&trail)?;
         let now = session.client.tip().await?.time;
         let names = session.names_for_text().await?;
         Ok(session.report(json!({ "user_address": user, "entries": entries }), || {

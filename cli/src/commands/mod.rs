@@ -11,6 +11,7 @@ mod erase;
 mod events;
 mod export;
 mod gate;
+mod grants;
 mod history;
 mod host;
 mod indexer;
@@ -67,9 +68,9 @@ commands!(Command {
     /// Withdraw every consent
     RevokeAll(consents::RevokeAll) = "revoke-all --from alice",
     /// Let one provider use a scope that you consent to
-    GrantProvider(providers::GrantProvider) = "grant-provider --from alice --scope veid.basic --provider bank",
+    GrantProvider(grants::GrantProvider) = "grant-provider --from alice --scope veid.basic --provider bank",
     /// End one provider's grant
-    RevokeProvider(providers::RevokeProvider) = "revoke-provider --from alice --scope veid.basic --provider bank",
+    RevokeProvider(grants::RevokeProvider) = "revoke-provider --from alice --scope veid.basic --provider bank",
     /// As a provider, ask a subject for a grant
     RequestIdentityAccess(requests::Ask) = "request-identity-access --from bank --tenant alice --scope veid.basic --purpose KYC --duration 30d",
     /// List pending access requests. `grant-provider --request-id` approves one

@@ -46,7 +46,7 @@ impl Shown {
     }
 
     /// Sends the grant, and reports it under its notices.
-    pub(super) async fn with<M: Name>(
+    pub(super) async fn send<M: Name>(
         &self,
         session: &Session,
         build: impl FnOnce(String) -> M,
@@ -84,9 +84,8 @@ fn to_text((scope, notice): &(pb::Scope, pb::Notice)) -> String {
         scope.scope_id, notice.version, scope.description
     );
     let policy = (!notice.policy_url.is_empty()).then(|| format!("Policy: {}", notice.policy_url));
-    // The bar shows which lines are another's words.
-    let body = notice.text.lines().map(str::to_owned).chain(policy).map(|line| format!("| {line}"));
-    [title].into_iter().chain(body).map(|line| plain(&line) + "\n").collect()
+    let body: Vec<_> = notice.text.lines().map(str::to_owned).chain(policy).collect();
+    format!("{}\n{}", plain(&title), output::quoted(&body))
 }
 
 #[derive(Debug, clap::Args)]

@@ -46,18 +46,12 @@ pub(crate) struct Put {
 impl Put {
     async fn run(self, session: &Session) -> Outcome {
         let plaintext = match &self.file {
-            Some(path) => {
-                let source = if path.exists() { path.clone() } else { session.input_path(path) };
-                read(&source).map_err(files::unreadable(path))?
-            }
+            Some(path) => read(&session.input_path(path)).map_err(files::unreadable(path))?,
             None => Zeroizing::new(self.text.unwrap_or_default().into()),
         };
         let key = session.signer().await?;
-        let message = session
-            .vault()
-            .await?
-            .put(&key, &self.scope.resolve(session).await, &plaintext, self.off_chain)
-            .await?;
+        let scope = self.scope.resolve(session).await;
+        let message = session.vault().await?.put(&key, &scope, &plaintext, self.off_chain).await?;
         let mut sent = session.commit(&key, &message).await?;
         sent.json["key_id"] = message.key_id.into();
         Ok(session.report(sent.json, || sent.text))
@@ -101,7 +95,7 @@ impl Get {
         let file = path.map(Destination::create).transpose()?;
         let (user, key) = (self.user.resolve(session).await?, session.signer().await?);
         let scope = self.scope.resolve(session).await;
-        let mut fetched = Fetched::from(&session.vault().await?, &key, user, &scope, None).await?;
+        let mut fetched = Fetched::get(&session.vault().await?, &key, user, &scope, None).await?;
         if let Some(file) = file {
             let (json, text) = fetched.save(file)?;
             return Ok(session.report(json, || text));
@@ -126,7 +120,7 @@ pub(super) struct Fetched {
 }
 
 impl Fetched {
-    pub(super) async fn from(
+    pub(super) async fn get(
         vault: &Remote,
         reader: &Key,
         user: Address,

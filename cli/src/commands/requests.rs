@@ -65,7 +65,7 @@ impl List {
         let tip = session.client.tip().await?;
         let mut requests = self.fetch(session, Some(tip.height)).await?;
         requests.sort_by_key(|request| wire::time(request.requested_at));
-        let json = requests.iter().map(output::proto_json).collect::<Result<Vec<_>, _>>()?;
+        let json = output::proto_list(&requests)?;
         let names = session.names_for_text().await?;
         let row = |request: &pb::AccessRequest| {
             [

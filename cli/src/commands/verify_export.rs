@@ -18,7 +18,8 @@ pub(crate) struct VerifyExport {
 
 impl VerifyExport {
     pub(super) async fn run(self, session: &Session) -> Outcome {
-        let history = History::parse(&files::read_text(&self.file, MAX_FILE_BYTES)?)?;
+        let text = files::read_text(&session.input_path(&self.file), MAX_FILE_BYTES)?;
+        let history = History::parse(&text)?;
         let (user, height, count) = (history.user_address, history.height, history.entries.len());
         let trust = session.trust().await?;
         let tip = *session.client.heights().await?.end();

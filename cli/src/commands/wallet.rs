@@ -117,7 +117,7 @@ impl Enroll {
             notice_version: shown.version_of(scope),
         });
         let (consents, settings) = (consents.collect(), self.settings.to_wire());
-        shown.with(session, |user_address| pb::MsgEnroll { user_address, settings, consents }).await
+        shown.send(session, |user_address| pb::MsgEnroll { user_address, settings, consents }).await
     }
 }
 

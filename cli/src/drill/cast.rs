@@ -1,6 +1,9 @@
 //! Step 1: the made-up subjects and their payloads.
 
-use std::rc::Rc;
+use std::{
+    collections::{BTreeMap, btree_map::Entry},
+    rc::Rc,
+};
 
 use consent_client::{Key, Tx};
 use consent_proto::v1::{self as pb, msg_store_payload::Content};
@@ -61,16 +64,16 @@ impl Drill {
         };
         self.send(&self.provider, Tx::new(&register)).await?;
 
-        let mut owners = std::collections::BTreeMap::new();
+        let mut owners = BTreeMap::new();
         for (owner, label, scope, off_chain, trigger) in CAST {
             if self.stage.is_none() && matches!(trigger, Some("revocation" | "expiry")) {
                 continue;
             }
-            if let std::collections::btree_map::Entry::Vacant(place) = owners.entry(owner) {
-                place.insert(Rc::new(self.enroll().await?));
-            }
-            let specimen =
-                self.make(owners[&owner].clone(), label, scope, off_chain, trigger).await?;
+            let owner = match owners.entry(owner) {
+                Entry::Occupied(known) => Rc::clone(known.get()),
+                Entry::Vacant(new) => Rc::clone(new.insert(Rc::new(self.enroll().await?))),
+            };
+            let specimen = self.make(owner, label, scope, off_chain, trigger).await?;
             self.specimens.push(specimen);
         }
 

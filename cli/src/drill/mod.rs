@@ -14,12 +14,12 @@ mod wrap_up;
 
 use std::{fs, path::PathBuf};
 
-use consent_client::{Client, Key, Mnemonic, OutputFile, Tx};
+use consent_client::{Client, Key, Mnemonic, Tx};
 use consent_vault::{Certificate, Remote};
 use serde_json::json;
 
 use self::{cast::Specimen, record::Record, stage::Stage};
-use crate::{commands::Outcome, failure::Failure, session::Session};
+use crate::{commands::Outcome, failure::Failure, files::Destination, session::Session};
 
 const STEPS: [&str; 6] = [
     "Store payloads, prove that they decrypt, and back up the vault",
@@ -29,6 +29,7 @@ const STEPS: [&str; 6] = [
     "Restore the backup, then rotate",
     "Confirm the neighbours, the certificates and the chain",
 ];
+const REPORTS: [&str; 3] = ["report.txt", "report.json", "report.html"];
 const NEEDS_FILES: &str = "it needs the files of the node and the vault";
 const NEEDS_TIME: &str = "it needs control of time";
 
@@ -58,34 +59,33 @@ impl Args {
         let unwritable = || Failure::io(format!("write the report in {}", self.output.display()));
         fs::create_dir_all(&self.output).map_err(unwritable())?;
         // An earlier verdict must not stand in for a drill that cannot finish.
-        for old in ["report.txt", "report.json", "report.html"].map(|name| self.output.join(name)) {
+        for old in REPORTS.map(|name| self.output.join(name)) {
             if old.exists() {
                 fs::remove_file(old).map_err(unwritable())?;
             }
         }
         let interrupted =
             consent_serve::interruption().map_err(Failure::io("watch for signals"))?;
+        let drill = async {
+            Ok::<_, Failure>(Drill::prepare(session, self.consentd.clone()).await?.run().await)
+        };
         // Dropping the drill stops its processes and deletes their files.
         let record = tokio::select! {
-            record = async { Ok::<_, Failure>(Drill::prepare(session, self.consentd.clone()).await?.run().await) } => record?,
+            record = drill => record?,
             () = interrupted => {
                 return Err(Failure::refused("cancelled", "the drill was interrupted"));
             }
         };
 
-        let (mut json, text) = (json!(record), record.to_text());
-        for (name, content) in
-            [("txt", &text), ("json", &format!("{json:#}\n")), ("html", &html::page(&record))]
-        {
-            let file = OutputFile::create(&self.output.join("report").with_extension(name));
-            file.and_then(|file| file.save(content.as_bytes())).map_err(unwritable())?;
+        let (json, text) = (json!(record), record.to_text());
+        let contents = [&text, &format!("{json:#}\n"), &html::page(&record)];
+        for (name, content) in REPORTS.into_iter().zip(contents) {
+            Destination::create(&self.output.join(name))?.save(content)?;
         }
-        if !record.passed {
-            (json["error"], json["message"]) = ("drill_failed".into(), record.verdict().into());
-        }
+        let denial = (!record.passed).then(|| Failure::refused("drill_failed", record.verdict()));
         let written =
             format!("{text}\nThe report is in {}, as text, JSON and HTML.", self.output.display());
-        Ok(session.report(json, || written).denied_if(!record.passed))
+        Ok(session.report(json, || written).denied_by(denial))
     }
 }
 

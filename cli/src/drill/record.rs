@@ -8,10 +8,10 @@ use x_consent::Timestamp;
 
 use crate::{
     failure::Failure,
-    output::{self, moment, plain},
+    output::{self, moment},
 };
 
-pub(super) const LIMITS: [&str; 4] = [
+const LIMITS: [&str; 4] = [
     "It reads files, not the medium: an SSD, a copy-on-write file system or a snapshot may keep old blocks.",
     "It cannot recall what a provider has already received.",
     "It does not protect against the custodian, or anyone who kept an old backup and its secret.",
@@ -149,6 +149,6 @@ impl Record {
         lines.extend([String::new(), "What a drill cannot show:".to_owned()]);
         lines.extend(self.limits.map(|limit| format!("   {limit}")));
         lines.extend([String::new(), self.verdict()]);
-        lines.iter().map(|line| plain(line) + "\n").collect()
+        output::plain_lines(lines)
     }
 }

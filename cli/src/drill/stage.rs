@@ -2,6 +2,7 @@
 
 use std::{
     env,
+    fmt::Display,
     fs::{self, File},
     io::{BufRead, BufReader},
     path::PathBuf,
@@ -82,8 +83,8 @@ impl Stage {
     /// Runs a `consentd` command to its end, and returns its JSON.
     pub(super) async fn run(&self, args: &[&str]) -> Result<Value, Failure> {
         let (mut process, answer) = self.launcher.launch(args).await?;
-        process.0.wait().map_err(Failure::io("wait for consentd"))?;
-        Ok(answer)
+        let status = process.0.wait().map_err(Failure::io("wait for consentd"))?;
+        if status.success() { Ok(answer) } else { Err(failed_with(args, status)) }
     }
 
     /// All that the node and the vault have written, their logs included.
@@ -122,11 +123,12 @@ impl Launcher {
             line.and_then(|line| serde_json::from_str(&line).ok()).unwrap_or_default();
         if !answer.is_object() || answer.get("error").is_some() {
             let why = answer["message"].as_str().unwrap_or("it gave no answer");
-            return Err(Failure::refused(
-                "consentd_failed",
-                format!("consentd {} failed: {why}", args.join(" ")),
-            ));
+            return Err(failed_with(args, why));
         }
         Ok((process, answer))
     }
+}
+
+fn failed_with(args: &[&str], why: impl Display) -> Failure {
+    Failure::refused("consentd_failed", format!("consentd {} failed: {why}", args.join(" ")))
 }

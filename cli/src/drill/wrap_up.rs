@@ -1,6 +1,6 @@
 //! Steps 5 and 6: the backup, the rotation, and what must still be true at the end.
 
-use std::fs;
+use std::{collections::BTreeSet, fs};
 
 use consent_client::Tx;
 use consent_proto::v1 as pb;
@@ -142,7 +142,7 @@ impl Drill {
 
     /// On a real network, the made-up subjects close their accounts and so leave no key behind.
     async fn leave(&mut self) -> Result<(), Failure> {
-        let mut closed = std::collections::BTreeSet::new();
+        let mut closed = BTreeSet::new();
         let mut findings = Vec::new();
         for specimen in self.specimens.iter().filter(|specimen| specimen.trigger.is_none()) {
             if closed.insert(specimen.owner.address()) {
@@ -152,10 +152,12 @@ impl Drill {
                 )
                 .await?;
             }
-            findings.push((
-                specimen.label,
-                self.vault.await_certificate(specimen.id).await.err().map(|e| e.to_string()),
-            ));
+            let fault = match self.vault.await_certificate(specimen.id).await {
+                Ok(certificate) if certificate.certificate.is_destroyed() => None,
+                Ok(_) => Some("its key was lost, not destroyed".to_owned()),
+                Err(error) => Some(error.to_string()),
+            };
+            findings.push((specimen.label, fault));
         }
         self.record.check_each("The drill erases its own neighbours as it leaves", findings);
         Ok(())

@@ -2,12 +2,12 @@
 
 mod certificate;
 mod events;
+mod report;
 mod time;
 
 use std::{
     collections::BTreeMap,
     io::{self, Write},
-    process::ExitCode,
 };
 
 pub(crate) use certificate::certificate_text;
@@ -16,60 +16,12 @@ pub(crate) use consent_client::escape::{json_text, plain};
 pub(crate) use events::{block_json, block_text, describe, event_json};
 use prost::Name;
 use prost_reflect::{DynamicMessage, SerializeOptions};
+pub(crate) use report::Report;
 use serde_json::Value;
 pub(crate) use time::{moment, period, relative};
 use x_consent::Address;
 
 use crate::failure::Failure;
-
-/// A command's output. A denial is an answer too, and goes to stdout with exit code 1.
-#[derive(Debug)]
-pub(crate) struct Report {
-    body: Option<Body>,
-    denied: bool,
-}
-
-#[derive(Debug)]
-enum Body {
-    Json(Value),
-    Text(String),
-}
-
-impl Report {
-    /// For a command that has printed as it went.
-    pub(crate) const DONE: Self = Self { body: None, denied: false };
-
-    pub(crate) fn json(json: Value) -> Self {
-        Self { body: Some(Body::Json(json)), denied: false }
-    }
-
-    pub(crate) fn text(text: String) -> Self {
-        Self { body: Some(Body::Text(text)), denied: false }
-    }
-
-    pub(crate) fn denied_if(self, denied: bool) -> Self {
-        Self { denied, ..self }
-    }
-
-    /// The JSON, or for a denial the failure that it holds.
-    pub(crate) fn into_json(self) -> Result<Value, Failure> {
-        let json = if let Some(Body::Json(json)) = self.body { json } else { Value::Null };
-        if self.denied {
-            let text = |key: &str| json[key].as_str().unwrap_or_default();
-            return Err(Failure::refused(text("error"), text("message")));
-        }
-        Ok(json)
-    }
-
-    pub(crate) fn print(self) -> Result<ExitCode, Failure> {
-        match self.body {
-            Some(Body::Json(json)) => print_line(&json_line(&json))?,
-            Some(Body::Text(text)) => print_line(text.trim_end())?,
-            None => true,
-        };
-        Ok(if self.denied { ExitCode::FAILURE } else { ExitCode::SUCCESS })
-    }
-}
 
 /// Returns false once the reader has gone, as `head` does.
 pub(crate) fn print_line(line: &str) -> Result<bool, Failure> {
@@ -94,9 +46,14 @@ pub(crate) fn json_lines(text: &str) -> String {
     text.lines().map(|line| json_text(line) + "\n").collect()
 }
 
+/// Lines, each made [`plain`] and ended.
+pub(crate) fn plain_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    lines.into_iter().map(|line| plain(line.as_ref()) + "\n").collect()
+}
+
 /// Another party's lines, marked so that none can pass for ours.
 pub(crate) fn quoted(lines: &[String]) -> String {
-    lines.iter().map(|line| format!("| {}\n", plain(line))).collect()
+    plain_lines(lines.iter().map(|line| format!("| {line}")))
 }
 
 /// A message under its protobuf field names, with integers as numbers and defaults written out.
@@ -114,6 +71,11 @@ pub(crate) fn proto_json<M: Name>(message: &M) -> Result<Value, Failure> {
     json.ok_or_else(|| {
         Failure::refused("bad_answer", format!("the node's {} has no JSON form", M::NAME))
     })
+}
+
+/// An array of [`proto_json`].
+pub(crate) fn proto_list<M: Name>(messages: &[M]) -> Result<Value, Failure> {
+    messages.iter().map(proto_json).collect()
 }
 
 /// Aligned columns. Every cell is made [`plain`].
@@ -138,6 +100,7 @@ pub(crate) fn fields<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> S
     table(["", ""], rows.into_iter().map(|(label, value)| [label.to_owned(), value]))
 }
 
+/// The names by which the user knows addresses.
 #[derive(Debug, Default)]
 pub(crate) struct Names(BTreeMap<Address, String>);
 

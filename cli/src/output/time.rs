@@ -1,3 +1,5 @@
+//! Times and durations, for people.
+
 use std::time::Duration;
 
 use x_consent::{Period, Timestamp};

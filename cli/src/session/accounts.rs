@@ -10,10 +10,10 @@ use crate::{failure::Failure, output::Names, prompt};
 
 impl Session {
     /// Whose wallet a message from `key` is about.
-    pub(crate) async fn principal(&self, key: &Key) -> Result<String, Failure> {
+    pub(crate) async fn principal(&self, key: &Key) -> Result<Address, Failure> {
         match &self.on_behalf_of {
-            Some(subject) => Ok(self.address(subject).await?.to_string()),
-            None => Ok(key.address().to_string()),
+            Some(subject) => self.address(subject).await,
+            None => Ok(key.address()),
         }
     }
 
@@ -42,6 +42,11 @@ impl Session {
         }
     }
 
+    /// For a message's field, where no one is the empty string.
+    pub(crate) async fn address_or_empty(&self, who: Option<&str>) -> Result<String, Failure> {
+        Ok(self.optional_address(who).await?.map(|address| address.to_string()).unwrap_or_default())
+    }
+
     /// A scope's id, in which a custom scope's provider may be given by its key's name.
     pub(crate) async fn scope(&self, id: &str) -> String {
         let parts = id.strip_prefix("provider.").and_then(|rest| rest.split_once('.'));
@@ -59,11 +64,8 @@ impl Session {
         who: Option<&str>,
         flag: &str,
     ) -> Result<Address, Failure> {
-        let missing = || Failure::usage(format!("give {flag} or --from"));
-        self.address(
-            who.or(self.on_behalf_of.as_deref()).or(self.from.as_deref()).ok_or_else(missing)?,
-        )
-        .await
+        let who = who.or(self.on_behalf_of.as_deref()).or(self.from.as_deref());
+        self.address(who.ok_or_else(|| Failure::usage(format!("give {flag} or --from")))?).await
     }
 
     pub(crate) fn has_signer(&self) -> bool {

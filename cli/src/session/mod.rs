@@ -87,10 +87,12 @@ impl Session {
 
     /// Whether the devnet's public keys may be used. The node's word does not outweigh `--trust`.
     pub(crate) async fn is_devnet(&self) -> Result<bool, Failure> {
-        match (self.client.is_devnet().await?, &self.trust_file) {
-            (true, Some(file)) => Ok(file.read()?.is_devnet()),
-            (claimed, _) => Ok(claimed),
-        }
+        Ok(self.client.is_devnet().await? && !self.trusts_a_network()?)
+    }
+
+    /// Whether `--trust` names a chain that is no devnet. It asks no node.
+    pub(crate) fn trusts_a_network(&self) -> Result<bool, Failure> {
+        self.trust_file.as_ref().map_or(Ok(false), |file| Ok(!file.read()?.is_devnet()))
     }
 
     pub(crate) async fn vault(&self) -> Result<Remote, Failure> {
@@ -114,9 +116,10 @@ impl Session {
         self.client.height_at(at).await?.ok_or_else(too_early).map(Some)
     }
 
-    /// Where a file to read is. A scenario's are beside it.
+    /// Where a file to read is. A scenario's own files come before the working directory's.
     pub(crate) fn input_path(&self, path: &Path) -> PathBuf {
-        self.scenario.as_ref().map_or(path.into(), |scenario| scenario.dir.join(path))
+        let beside = self.scenario.as_ref().map(|scenario| scenario.dir.join(path));
+        beside.filter(|beside| beside.exists()).unwrap_or_else(|| path.into())
     }
 
     pub(crate) fn report(&self, json: Value, text: impl FnOnce() -> String) -> Report {

@@ -34,7 +34,7 @@ impl Session {
         build: impl FnOnce(String) -> M,
     ) -> Result<Sent, Failure> {
         let key = self.signer().await?;
-        self.commit(&key, &build(self.principal(&key).await?)).await
+        self.commit(&key, &build(self.principal(&key).await?.to_string())).await
     }
 
     /// Signs a message and waits for its block.

@@ -28,7 +28,7 @@ pub(super) async fn run(session: &Session, args: &Args) -> Outcome {
         (Vec::new(), BTreeMap::<_, BTreeMap<_, u64>>::new(), BTreeMap::<_, u64>::new());
     while let Some(watch) = world.watch.as_ref().filter(|_| world.height <= args.blocks) {
         let line = population.next_line(&watch.ledger, watch.now);
-        let played = world.play(&words(&line), world.height == args.blocks).await?;
+        let played = world.play(&words(&line), |height| height > args.blocks).await?;
         lines.push(line);
         if let Some(violation) = played.violation {
             return Err(report_violation(session, args, lines, violation).await?);
@@ -102,7 +102,7 @@ async fn replay(
 ) -> Result<Option<Vec<String>>, Failure> {
     let (mut world, mut scenario) = (World::fresh(session, Path::new("")).await?, Vec::new());
     for (index, line) in lines.iter().enumerate() {
-        let played = world.play(&words(line), index + 1 == lines.len()).await?;
+        let played = world.play(&words(line), |_| index + 1 == lines.len()).await?;
         scenario.push(
             played
                 .outcome

@@ -15,7 +15,7 @@ use crate::{
     commands::Outcome,
     failure::Failure,
     files,
-    output::{self, moment, plain},
+    output::{self, moment},
     session::Session,
 };
 
@@ -51,17 +51,15 @@ pub(super) async fn run(session: &Session, files: &[PathBuf]) -> Outcome {
     }
     let misses: Vec<_> =
         runs.iter().filter_map(|run| Some(run.miss.as_ref()?.describe(&run.file))).collect();
-    let mut json = json!({ "passed": misses.is_empty(), "files": runs });
-    if let Some(first) = misses.first() {
-        (json["error"], json["message"]) = ("scenario_failed".into(), first.as_str().into());
-    }
+    let json = json!({ "passed": misses.is_empty(), "files": runs });
+    let denial = misses.first().map(|first| Failure::refused("scenario_failed", first));
     let verdict = format!("{} of {} scenarios hold.", runs.len() - misses.len(), runs.len());
     let text = || {
         let timelines = runs.iter().flat_map(|run| run.text.iter().map(String::as_str).chain([""]));
         let ending = misses.iter().map(String::as_str).chain([verdict.as_str()]);
-        timelines.chain(ending).map(|line| plain(line) + "\n").collect()
+        output::plain_lines(timelines.chain(ending))
     };
-    Ok(session.report(json, text).denied_if(!misses.is_empty()))
+    Ok(session.report(json, text).denied_by(denial))
 }
 
 fn read(file: &Path) -> Result<Vec<Line>, Failure> {
@@ -89,7 +87,7 @@ async fn run_one(session: &Session, file: &Path, lines: &[Line]) -> Result<Run, 
     let mut run =
         Run { text: vec![file.clone()], file, passed: true, miss: None, timeline: Vec::new() };
     for (index, line) in lines.iter().enumerate() {
-        let mut played = world.play(&line.words, index + 1 == lines.len()).await?;
+        let mut played = world.play(&line.words, |_| index + 1 == lines.len()).await?;
         now = played.blocks.last().map_or(now, |block| block.time);
         let events: Vec<_> = played.blocks.iter().flat_map(|block| &block.events).collect();
         let error = played.outcome.as_ref().err();

@@ -20,6 +20,8 @@ pub(super) struct Watch {
     pub now: Timestamp,
     height: u64,
     db: SharedDb,
+    /// Everyone whom an event has been about.
+    subjects: BTreeSet<Address>,
     next_full_check: u64,
 }
 
@@ -31,7 +33,14 @@ impl Watch {
             client.query(&pb::QueryParamsRequest {}, None).await?.params.unwrap_or_default();
         let ledger =
             Ledger::new(&params, &client.scopes(None).await?, &client.providers(None).await?);
-        Ok(Self { ledger, now: client.tip().await?.time, height: 1, db, next_full_check: 0 })
+        Ok(Self {
+            ledger,
+            now: client.tip().await?.time,
+            height: 1,
+            db,
+            subjects: BTreeSet::new(),
+            next_full_check: 0,
+        })
     }
 
     /// Takes the block's sweep, then each of its transactions.
@@ -42,19 +51,20 @@ impl Watch {
     ) -> Result<Verdict, Failure> {
         let Some(&BlockEvents { height, time, .. }) = parts.first() else { return Ok(Ok(())) };
         (self.height, self.now) = (height, time);
-        let events = || parts.iter().flat_map(|part| &part.events);
         for part in parts {
             if let Err(violation) = self.ledger.observe(time, &part.events) {
                 return Ok(Err(violation));
             }
         }
-        let touched: BTreeSet<_> = events().filter_map(|event| event.get("user_address")).collect();
-        for user in touched {
-            if let violated @ Err(_) = self.check_subject(client, user.parse()?, height).await? {
-                return Ok(violated);
-            }
+        let events = parts.iter().flat_map(|part| &part.events);
+        let touched = events.filter_map(|event| event.get("user_address")).map(str::parse);
+        let touched: BTreeSet<Address> = touched.collect::<Result<_, _>>()?;
+        self.subjects.extend(&touched);
+        if height < self.next_full_check {
+            self.check_subjects(client, &touched).await
+        } else {
+            self.check_everything(client).await
         }
-        if height < self.next_full_check { Ok(Ok(())) } else { Ok(self.check_everything()) }
     }
 
     /// A read leaves no event, so the answers of `check` and of the vault are judged by what they say.
@@ -90,13 +100,21 @@ impl Watch {
         Ok(())
     }
 
-    async fn check_subject(
+    async fn check_subjects(
         &self,
         client: &Client,
-        user: Address,
-        height: u64,
+        subjects: &BTreeSet<Address>,
     ) -> Result<Verdict, Failure> {
-        let (user_address, at) = (user.to_string(), Some(height));
+        for &user in subjects {
+            if let violated @ Err(_) = self.check_subject(client, user).await? {
+                return Ok(violated);
+            }
+        }
+        Ok(Ok(()))
+    }
+
+    async fn check_subject(&self, client: &Client, user: Address) -> Result<Verdict, Failure> {
+        let (user_address, at) = (user.to_string(), Some(self.height));
         let wallet = match client
             .query(&pb::QueryWalletRequest { user_address: user_address.clone() }, at)
             .await
@@ -109,7 +127,7 @@ impl Watch {
             answer => answer?.wallet,
         };
         if let Some(wallet) = &wallet
-            && let violated @ Err(_) = last_link(client, user, wallet, height).await?
+            && let violated @ Err(_) = last_link(client, user, wallet, self.height).await?
         {
             return Ok(violated);
         }
@@ -118,17 +136,20 @@ impl Watch {
         Ok(self.ledger.compare(&user_address, self.now, wallet, &payloads, requests))
     }
 
-    /// Importing an export verifies every audit chain, and builds the queues and indexes anew.
-    pub(super) fn check_everything(&mut self) -> Verdict {
-        let height = self.height;
+    /// Every subject, since a change that left no event touched no one. Then an import of an export,
+    /// which verifies every audit chain, and builds the queues and indexes anew.
+    pub(super) async fn check_everything(&mut self, client: &Client) -> Result<Verdict, Failure> {
         const INVARIANT: &str = "queues, indexes and audit chains are what the state implies";
-        match Queries::new(self.db.clone()).check_round_trip(height) {
+        if let violated @ Err(_) = self.check_subjects(client, &self.subjects).await? {
+            return Ok(violated);
+        }
+        Ok(match Queries::new(self.db.clone()).check_round_trip(self.height) {
             Ok(entries) => {
-                self.next_full_check = height + entries / ENTRIES_PER_BLOCK;
+                self.next_full_check = self.height + entries / ENTRIES_PER_BLOCK;
                 Ok(())
             }
             Err(why) => Err(Violation::new(INVARIANT, why)),
-        }
+        })
     }
 }
 
@@ -154,4 +175,33 @@ async fn last_link(
     Ok(is_linked.then_some(()).ok_or_else(|| {
         Violation::new("the audit chain verifies", format!("{user} at height {height}"))
     }))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use clap::Parser;
+
+    use crate::{Cli, session::Session, sim::world::World};
+
+    fn words(line: &str) -> Vec<String> {
+        line.split(' ').map(Into::into).collect()
+    }
+
+    #[tokio::test]
+    async fn a_change_whose_events_were_never_seen_is_found_at_the_end() {
+        let cli = Cli::parse_from(words("consent --home unused status"));
+        let session = Session::new(cli.globals).unwrap();
+        let mut world = World::fresh(&session, Path::new("")).await.unwrap();
+        let enroll = words("enroll --from alice --consent-basic --consent-purpose KYC");
+        assert_eq!(world.play(&enroll, |_| true).await.unwrap().violation, None);
+
+        let watch = world.watch.take();
+        let unseen = world.play(&words("revoke-all --from alice"), |_| false).await.unwrap();
+        unseen.outcome.unwrap();
+        world.watch = watch;
+        let last = world.play(&words("dev mine"), |_| true).await.unwrap();
+        assert_eq!(last.violation.unwrap().invariant, "events alone rebuild the state");
+    }
 }

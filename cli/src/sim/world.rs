@@ -99,11 +99,13 @@ impl World {
         Ok(Self { session, watch: None, height, parser: Cli::command(), _local: None })
     }
 
-    /// Runs a line, and checks the invariants after each of its blocks: after the last line, all of them.
+    /// Runs a line, and checks the invariants after each of its blocks.
+    ///
+    /// `is_last` is asked with the height that the line reached. After the last, everything is checked.
     pub(super) async fn play(
         &mut self,
         words: &[String],
-        is_last: bool,
+        is_last: impl FnOnce(u64) -> bool,
     ) -> Result<Played, Failure> {
         let name = words
             .iter()
@@ -124,7 +126,9 @@ impl World {
         }
         if let Some(watch) = &mut self.watch {
             violation = violation.or(watch.after_answer(&outcome).err());
-            violation = violation.or(is_last.then(|| watch.check_everything().err()).flatten());
+            if violation.is_none() && is_last(self.height) {
+                violation = watch.check_everything(client).await?.err();
+            }
         }
         Ok(Played { name, outcome, blocks, violation })
     }
@@ -150,6 +154,6 @@ impl From<consent_node::Error> for Failure {
     }
 }
 
-fn scratch() -> Result<std::sync::Arc<tempfile::TempDir>, Failure> {
+fn scratch() -> Result<Arc<tempfile::TempDir>, Failure> {
     Ok(tempfile::tempdir().map_err(Failure::io("make a scratch folder"))?.into())
 }

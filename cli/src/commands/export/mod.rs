@@ -4,7 +4,7 @@ mod dpv;
 
 use std::path::PathBuf;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{Outcome, receipt::keys::ProfileFlag};
 use crate::{failure::Failure, files::Destination, flags::UserFlag, output, session::Session};
@@ -46,21 +46,21 @@ impl Export {
         }
         let file = self.output.as_deref().map(Destination::create).transpose()?;
         let user = self.user.resolve(session).await?;
-        let json = match format {
-            Format::Json => json!(session.client.history(user, None).await?),
-            Format::Csv => json!({ "csv": session.client.history(user, None).await?.to_csv() }),
+        let indented = |json: Value| (output::json_lines(&format!("{json:#}")), json);
+        let (text, json) = match format {
+            Format::Json => indented(json!(session.client.history(user, None).await?)),
+            Format::Csv => {
+                let table = session.client.history(user, None).await?.to_csv();
+                (table.clone(), json!({ "csv": table }))
+            }
             Format::Dpv => {
                 let profile = self.profile.controller(session).await?.profile;
-                dpv::document(session, user, self.scope.as_deref(), &profile).await?
+                indented(dpv::document(session, user, self.scope.as_deref(), &profile).await?)
             }
         };
-        let text = match json["csv"].as_str() {
-            Some(table) => table.to_owned(),
-            None => output::json_lines(&format!("{json:#}")),
-        };
-
-        let Some(file) = file else { return Ok(session.report(json, || text)) };
-        let saved = file.save(text)?;
-        Ok(session.report(json!({ "output": saved.name }), || saved.sentence()))
+        Ok(match file {
+            Some(file) => file.save(text)?.report(session, json!({}), ""),
+            None => session.report(json, || text),
+        })
     }
 }

@@ -1,26 +1,24 @@
 //! `check --file`: the gate for many people, at one height.
 
+mod answer;
 mod people;
 
 use std::path::{Path, PathBuf};
 
-use consent_client::{spreadsheet, wire};
+use consent_client::wire;
 use consent_proto::v1 as pb;
 use indicatif::ProgressBar;
-use serde::Serialize;
 use serde_json::json;
-use x_consent::{Address, limits};
+use x_consent::limits;
 
+use self::answer::Answer;
 use super::Outcome;
 use crate::{
     failure::Failure,
     files::Destination,
-    output::{self, moment, plain},
+    output::{Report, moment, plain},
     session::Session,
 };
-
-const COLUMNS: [&str; 7] =
-    ["row", "user_address", "allowed", "error", "message", "purpose", "restrictions"];
 
 #[derive(Debug, clap::Args)]
 pub(super) struct ListFlags {
@@ -33,17 +31,6 @@ pub(super) struct ListFlags {
     /// Write the list's answers to this file, as CSV
     #[arg(long, value_name = "FILE", conflicts_with = "user")]
     output: Option<PathBuf>,
-}
-
-#[derive(Default, Serialize)]
-struct Answer {
-    row: u64,
-    user_address: Option<Address>,
-    allowed: bool,
-    error: String,
-    message: String,
-    purpose: String,
-    restrictions: Vec<String>,
 }
 
 impl ListFlags {
@@ -71,29 +58,22 @@ impl ListFlags {
             .rows
             .into_iter()
             .map(|(row, found)| match found {
-                Ok(address) => {
-                    let pb::Verdict { allowed, error, message, purpose, restrictions } =
-                        verdicts.next().unwrap_or_default();
-                    Answer {
-                        row,
-                        user_address: Some(address),
-                        allowed,
-                        error,
-                        message,
-                        purpose,
-                        restrictions,
-                    }
-                }
-                Err(message) => {
-                    Answer { row, error: "invalid_address".into(), message, ..Default::default() }
-                }
+                Ok(user) => Answer::new(row, user, verdicts.next().unwrap_or_default()),
+                Err(message) => Answer::unreadable(row, message),
             })
             .collect();
         let bad: Vec<_> = answers.iter().filter(|answer| answer.user_address.is_none()).collect();
         let allowed = answers.iter().filter(|answer| answer.allowed).count();
         let denied = answers.len() - allowed - bad.len();
 
-        let mut json = json!({ "height": height, "time": time, "allowed_count": allowed, "denied_count": denied, "invalid_count": bad.len(), "skipped_rows": people.skipped });
+        let mut json = json!({
+            "height": height,
+            "time": time,
+            "allowed_count": allowed,
+            "denied_count": denied,
+            "invalid_count": bad.len(),
+            "skipped_rows": people.skipped,
+        });
         let mut summary = format!(
             "{allowed} allowed, {denied} denied, as of block {height}, {}.",
             time.map(moment).unwrap_or_default()
@@ -101,29 +81,27 @@ impl ListFlags {
         if let Some(last) = people.skipped.last() {
             summary += &format!("\nUp to row {last} was taken for a title or a header.");
         }
-        if let Some(Answer { row, message, .. }) = bad.first() {
-            let message = format!(
-                "{} of the rows cannot be read. The first is row {row}: {message}",
-                bad.len()
-            );
-            summary += &format!("\n{}", plain(&message));
-            (json["error"], json["message"]) = ("invalid_list".into(), message.into());
+        let denial = bad.first().map(|Answer { row, message, .. }| {
+            let count = bad.len();
+            let why =
+                format!("{count} of the rows cannot be read. The first is row {row}: {message}");
+            Failure::refused("invalid_list", why)
+        });
+        if let Some(denial) = &denial {
+            summary += &format!("\n{}", plain(&denial.message));
         }
         let report = match file {
-            Some(file) => {
-                let saved =
-                    file.save(spreadsheet::write(COLUMNS, answers.iter().map(Answer::cells)))?;
-                json["output"] = saved.name.as_str().into();
-                session.report(json, || format!("{summary}\n{}", saved.sentence()))
+            Some(file) => file.save(answer::to_csv(&answers))?.report(session, json, &summary),
+            None if session.json => {
+                json["results"] = json!(answers);
+                Report::json(json)
             }
             None => {
-                json["results"] = if session.json { json!(answers) } else { json!(null) };
-                session.report(json, || {
-                    answers.iter().map(Answer::line).chain([format!("\n{summary}")]).collect()
-                })
+                let lines: String = answers.iter().map(Answer::line).collect();
+                Report::text(format!("{lines}\n{summary}"))
             }
         };
-        Ok(report.denied_if(!bad.is_empty()))
+        Ok(report.denied_by(denial))
     }
 }
 
@@ -162,34 +140,4 @@ async fn ask(
     }
     progress.finish_and_clear();
     Ok(all)
-}
-
-impl Answer {
-    fn user(&self) -> String {
-        self.user_address.iter().map(Address::to_string).collect()
-    }
-
-    fn cells(&self) -> [String; COLUMNS.len()] {
-        let Self { row, allowed, error, message, purpose, restrictions, .. } = self;
-        [
-            row.to_string(),
-            self.user(),
-            allowed.to_string(),
-            error.clone(),
-            message.clone(),
-            purpose.clone(),
-            restrictions.join(" | "),
-        ]
-    }
-
-    fn line(&self) -> String {
-        let verdict = if self.allowed {
-            let restrictions: String =
-                self.restrictions.iter().map(|text| format!("; restriction: {text}")).collect();
-            format!("allowed, for \"{}\"{restrictions}", self.purpose)
-        } else {
-            format!("denied: {}: {}", self.error, self.message)
-        };
-        output::plain(&format!("row {:<6} {:46}  {verdict}", self.row, self.user())) + "\n"
-    }
 }

@@ -58,6 +58,29 @@ fn column_titled(cells: &[String], title: &str) -> Option<usize> {
     cells.iter().position(|cell| plain(cell) == plain(title))
 }
 
+/// The place of the subjects' column, among the `filled` ones that hold a person.
+fn choose_column(
+    headed: Option<Vec<usize>>,
+    asked: Option<&str>,
+    filled: &BTreeSet<usize>,
+) -> Result<usize, String> {
+    let ask_for_one = |why| format!("{why}; choose one with --column");
+    match (headed, asked) {
+        (Some(places), _) => {
+            let why = "the column that is headed as the subject's holds no address";
+            places.into_iter().find(|place| filled.contains(place)).ok_or_else(|| ask_for_one(why))
+        }
+        (None, Some(asked)) => {
+            let place = asked.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
+            place.ok_or_else(|| format!("it has no column {asked:?}"))
+        }
+        (None, None) => {
+            let only = filled.first().copied().filter(|_| filled.len() == 1);
+            only.ok_or_else(|| ask_for_one("several columns hold addresses"))
+        }
+    }
+}
+
 fn find(rows: &[Row], column: Option<&str>, names: &Names) -> Result<People, String> {
     if rows.len() > MAX_ROWS {
         return Err(format!("it has more than {MAX_ROWS} rows"));
@@ -89,19 +112,16 @@ fn find(rows: &[Row], column: Option<&str>, names: &Names) -> Result<People, Str
         titles.iter().filter_map(|title| column_titled(cells, title)).collect::<Vec<_>>()
     };
     let is_header = |row: &Row| !has_person(row) && !titled(&row.1).is_empty();
+    // The header is the last above the first person or, if a title names someone, just below that.
     let header = rows[..first]
         .iter()
         .rposition(is_header)
         .or_else(|| rows.iter().take(first + 3).position(is_header));
     let body = &rows[header.map_or(0, |header| header + 1)..];
     let places = body.iter().flat_map(|(_, cells)| cells.iter().enumerate());
-    let columns: BTreeSet<_> =
+    let filled: BTreeSet<_> =
         places.filter(|(_, cell)| is_person(cell)).map(|(place, _)| place).collect();
-    let place = match (header, column) {
-        (Some(header), _) => titled(&rows[header].1).into_iter().find(|place| columns.contains(place)).ok_or("the column that is headed as the subject's holds no address; choose one with --column")?,
-        (None, Some(asked)) => asked.parse::<usize>().ok().and_then(|number| number.checked_sub(1)).ok_or_else(|| format!("it has no column {asked:?}"))?,
-        (None, None) => columns.first().copied().filter(|_| columns.len() == 1).ok_or("several columns hold addresses; choose one with --column")?,
-    };
+    let place = choose_column(header.map(|header| titled(&rows[header].1)), column, &filled)?;
 
     let cell = |cells: &[String]| cells.get(place).cloned().unwrap_or_default();
     let first_key_name = || rows[..first].iter().position(|(_, cells)| is_key_name(&cell(cells)));

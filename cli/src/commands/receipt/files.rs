@@ -2,8 +2,7 @@
 
 use std::{
     fmt::Display,
-    fs::File,
-    io::{self, Read},
+    io::Read,
     path::{Path, PathBuf},
 };
 
@@ -13,7 +12,7 @@ use serde::de::DeserializeOwned;
 
 use crate::{
     failure::Failure,
-    files::{Destination, unreadable},
+    files::{Destination, open, unreadable},
     session::Session,
 };
 
@@ -24,7 +23,10 @@ const MAX_SIDE_FILE_BYTES: u64 = 1 << 20;
 
 /// A scenario's receipts go to a scratch folder, and not beside the scenario.
 fn receipt_path(session: &Session, path: &Path) -> PathBuf {
-    session.scenario.as_ref().map_or(path.into(), |scenario| scenario.scratch.path().join(path))
+    match &session.scenario {
+        Some(scenario) if path != "-" => scenario.scratch.path().join(path),
+        _ => path.into(),
+    }
 }
 
 pub(super) fn create(session: &Session, path: &Path) -> Result<Destination, Failure> {
@@ -33,11 +35,7 @@ pub(super) fn create(session: &Session, path: &Path) -> Result<Destination, Fail
 
 /// Reads the bytes as they are, since one format forbids forms that the others allow.
 pub(super) fn receipt(session: &Session, path: &Path) -> Result<Receipt, Failure> {
-    let source: Box<dyn Read> = if path == "-" {
-        Box::new(io::stdin())
-    } else {
-        Box::new(File::open(receipt_path(session, path)).map_err(unreadable(path))?)
-    };
+    let source = open(&receipt_path(session, path)).map_err(unreadable(path))?;
     let mut bytes = Vec::new();
     source.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(unreadable(path))?;
     Ok(consent_receipts::parse(&bytes)?)

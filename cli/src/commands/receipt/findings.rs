@@ -118,7 +118,7 @@ impl<'r> Findings<'r> {
     }
 
     pub(super) fn report(self, session: &Session) -> Report {
-        session.report(self.json(), || self.text()).denied_if(self.first_failure.is_some())
+        session.report(self.json(), || self.text()).denied_by(self.first_failure)
     }
 
     fn json(&self) -> Value {
@@ -135,9 +135,6 @@ impl<'r> Findings<'r> {
         for row in &self.rows {
             json[row.aspect] = row.word.as_str().into();
         }
-        if let Some(failure) = &self.first_failure {
-            (json["error"], json["message"]) = (json!(failure.name), json!(failure.message));
-        }
         json
     }
 
@@ -151,7 +148,8 @@ impl<'r> Findings<'r> {
             self.rows.iter().any(|row| row.aspect == "status" && row.word == UNCHECKED);
         let verdict = match &self.first_failure {
             Some(no) => {
-                format!("Refused: {}. {}", no.name, failure::advice(&no.name).unwrap_or_default())
+                let advice = failure::advice(&no.name).unwrap_or_default();
+                format!("Refused: {}. {advice}", output::plain(&no.name))
             }
             None if is_unchecked => {
                 "It is authentic. Its status on the chain was not checked.".into()

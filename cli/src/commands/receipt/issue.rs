@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
+use clap::builder::NonEmptyStringValueParser;
 use consent_client::Key;
 use consent_proto::v1 as pb;
 use consent_receipts::{Consent, Issued, KeyType, Options, Profile, SigningKey, kantara};
 use rand_core::OsRng;
-use serde_json::json;
+use serde_json::{Value, json};
 use x_consent::{Address, Period, Timestamp};
 
 use super::{
@@ -63,7 +64,7 @@ pub(crate) struct Issue {
     #[arg(long, value_name = "TIME")]
     expires_at: Option<Timestamp>,
     /// The version that it replaces: its file or its id
-    #[arg(long, value_name = "RECEIPT")]
+    #[arg(long, value_name = "RECEIPT", value_parser = NonEmptyStringValueParser::new())]
     supersedes: Option<String>,
     /// Sign an agent receipt, and leave it for the subject to anchor with `receipt accept`
     #[arg(long, requires = "output", conflicts_with = "supersedes")]
@@ -86,15 +87,12 @@ impl Issue {
     pub(super) async fn run(self, session: &Session) -> Outcome {
         self.check_flags()?;
         let file = self.output.as_deref().map(|path| files::create(session, path)).transpose()?;
-        let (account, basis) = (
-            session.signer().await?,
-            Basis::read(session, self.user.resolve(session).await?, self.scope.as_deref()).await?,
-        );
+        let account = session.signer().await?;
+        let user = self.user.resolve(session).await?;
+        let basis = Basis::read(session, user, self.scope.as_deref()).await?;
         let (profile, key) = self.author(session, &account).await?;
-        let mut supersedes = match &self.supersedes {
-            Some(earlier) => Some(anchor::id_of(session, earlier)?),
-            None => None,
-        };
+        let mut supersedes =
+            self.supersedes.as_ref().map(|earlier| anchor::id_of(session, earlier)).transpose()?;
         let (options, holder) = self.options(session, &basis, supersedes.clone()).await?;
         let consent = consent(session, &basis, holder, account.address()).await?;
         let start = self.agent.valid_from.map_or(basis.now, |start| start.max(basis.now));
@@ -108,7 +106,8 @@ impl Issue {
         )?;
         if self.offer {
             let file = file.ok_or_else(|| Failure::usage("--offer needs --output"))?;
-            return Ok(report_offer(session, &file.save(&issued.text)?, &issued));
+            let text = "It does not stand until the subject accepts it.";
+            return Ok(file.save(&issued.text)?.report(session, naming(json!({}), &issued), text));
         }
         if let (None, Some(head)) = (&supersedes, &issued.head) {
             supersedes = anchor::shorter_chain(session, head, &basis, account.address()).await?;
@@ -235,20 +234,17 @@ impl Issue {
     }
 }
 
-fn report_offer(session: &Session, saved: &Saved, issued: &Issued) -> Report {
-    let json = json!({ "receipt_id": issued.id, "digest": issued.digest, "format": issued.format, "output": saved.name });
-    session.report(json, || {
-        format!("{} It does not stand until the subject accepts it.", saved.sentence())
-    })
-}
-
-fn report(session: &Session, sent: Sent, saved: Option<Saved>, issued: &Issued) -> Report {
-    let Sent { mut json, text, .. } = sent;
+fn naming(mut json: Value, issued: &Issued) -> Value {
     (json["receipt_id"], json["digest"], json["format"]) =
         (json!(issued.id), json!(issued.digest), json!(issued.format));
+    json
+}
+
+/// With no file, stdout holds the receipt alone.
+fn report(session: &Session, sent: Sent, saved: Option<Saved>, issued: &Issued) -> Report {
+    let (mut json, text) = (naming(sent.json, issued), sent.text);
     if let Some(saved) = saved {
-        json["output"] = saved.name.as_str().into();
-        return session.report(json, || format!("{}\n{}", text.trim_end(), saved.sentence()));
+        return saved.report(session, json, &text);
     }
     json["receipt"] = issued.text.as_str().into();
     session.report(json, || {

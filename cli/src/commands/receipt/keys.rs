@@ -7,7 +7,7 @@ use consent_receipts::{Bundle, KeyType, Profile, SigningKey, Trust, TrustedKey};
 use serde_json::json;
 
 use super::{facts::seconds, files};
-use crate::{commands::Outcome, failure::Failure, output::plain, session::Session};
+use crate::{commands::Outcome, failure::Failure, output::plain_lines, session::Session};
 
 /// Changing it would change every controller's keys.
 const SEED_LABEL: &str = "x-consent/receipt-keys/v1";
@@ -117,13 +117,11 @@ impl Keys {
             }
         }
         let pem = Bundle::new(keys)?.to_pem();
-        let Some(path) = &self.output else {
-            return Ok(session.report(json!({ "bundle": pem }), || {
-                pem.lines().map(|line| plain(line) + "\n").collect()
-            }));
-        };
-        let saved = files::create(session, path)?.save(&pem)?;
-        Ok(session.report(json!({ "bundle": pem, "output": saved.name }), || saved.sentence()))
+        let json = json!({ "bundle": pem });
+        Ok(match &self.output {
+            Some(path) => files::create(session, path)?.save(&pem)?.report(session, json, ""),
+            None => session.report(json, || plain_lines(pem.lines())),
+        })
     }
 
     async fn current(&self, session: &Session) -> Result<Vec<TrustedKey>, Failure> {

@@ -102,7 +102,7 @@ impl List {
         let mut receipts =
             session.client.receipts(self.user.resolve(session).await?, self.block.height).await?;
         receipts.sort_by_key(|receipt| wire::time(receipt.anchored_at));
-        let json: Vec<_> = receipts.iter().map(output::proto_json).collect::<Result<_, _>>()?;
+        let json = output::proto_list(&receipts)?;
         let row = |r: pb::Receipt| {
             let uses = uses(&r);
             [r.receipt_id, r.format, r.scope_id, r.status, uses]

@@ -94,7 +94,7 @@ impl Verify {
             return Err(Failure::refused("receipt_mismatch", "the snapshot is of another receipt"));
         }
         Ok(agent::Status::Snapshot {
-            revoked: status != "active" || !denial.is_empty(),
+            revoked: !stands(&status, &denial),
             spent: uses,
             taken_at: seconds(read_at),
         })
@@ -163,6 +163,10 @@ impl Presented {
     }
 }
 
+fn stands(status: &str, denial: &str) -> bool {
+    status == "active" && denial.is_empty()
+}
+
 /// A key's name works for an address here too.
 async fn by_address(
     session: &Session,
@@ -216,7 +220,7 @@ async fn against_chain<'r>(
     };
     let found = found.map(|answer| answer.receipt.unwrap_or_default());
     let status = found.as_ref().map_or(agent::Status::Unknown, |anchor| agent::Status::Live {
-        revoked: anchor.status != "active" || !anchor.denial.is_empty(),
+        revoked: !stands(&anchor.status, &anchor.denial),
         spent: anchor.uses,
     });
 

@@ -46,8 +46,7 @@ impl Show {
         let reading = self.read(session).await?;
         let names = session.names_for_text().await?;
         let mut json = output::proto_json(&reading.wallet)?;
-        json["payloads"] =
-            reading.payloads.iter().map(output::proto_json).collect::<Result<_, _>>()?;
+        json["payloads"] = output::proto_list(&reading.payloads)?;
         Ok(session.report(reading.json(json), || {
             let parts = [reading.summary(&names), reading.consents(), reading.access(&names)];
             parts
