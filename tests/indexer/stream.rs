@@ -14,7 +14,7 @@ use axum::{
 };
 use consent_client::{Client, Error};
 use consent_tests::Devnet;
-use serde_json::{Value, json};
+use serde_json::json;
 use tokio::{sync::Notify, time::timeout};
 
 use crate::relay::{relay, serve};
@@ -85,26 +85,26 @@ async fn a_stream_from_height_zero_starts_at_the_first_block() {
 }
 
 #[tokio::test]
-async fn a_refused_subscription_leaves_no_connection_open() {
+async fn a_subscription_that_is_given_up_leaves_no_connection_open() {
     let devnet = Devnet::manual();
-    let closed = Arc::new(Notify::new());
-    let report = closed.clone();
-    let refuse = move |upgrade: WebSocketUpgrade| async move {
+    let (asked, closed) = (Arc::new(Notify::new()), Arc::new(Notify::new()));
+    let reports = (asked.clone(), closed.clone());
+    let never_answer = move |upgrade: WebSocketUpgrade| async move {
         upgrade.on_upgrade(|mut socket| async move {
+            let (asked, closed) = reports;
             while let Some(Ok(message)) = socket.recv().await {
-                if let Message::Text(text) = message {
-                    let request: Value = serde_json::from_str(&text).unwrap();
-                    let error = json!({ "code": -32603, "message": "too many subscriptions" });
-                    let reply = json!({ "jsonrpc": "2.0", "id": request["id"], "error": error });
-                    socket.send(reply.to_string().into()).await.unwrap();
+                if matches!(message, Message::Text(_)) {
+                    asked.notify_one();
                 }
             }
-            report.notify_one();
+            closed.notify_one();
         })
     };
-    let router = relay(&devnet, |_, reply| async { reply }).route("/websocket", get(refuse));
+    let router = relay(&devnet, |_, reply| async { reply }).route("/websocket", get(never_answer));
     let mut stream = Client::new(&serve(router).await).unwrap().events_from(2);
-    let error = stream.next().await.unwrap_err();
-    assert!(error.to_string().contains("too many subscriptions"), "{error}");
+    tokio::select! {
+        next = stream.next() => panic!("{next:?}"),
+        () = asked.notified() => {}
+    }
     timeout(PATIENCE, closed.notified()).await.expect("the connection is still open");
 }
