@@ -1,6 +1,14 @@
 # shellcheck shell=bash
 # Cargo compiles RocksDB again for each profile and checkout. This compiles it once per machine.
 
+# We read none of RocksDB's counters. And unless it is told, it checksums its log in software.
+rocksdb_flags() {
+  printf '%s' '-DNPERF_CONTEXT -DNIOSTATS_CONTEXT'
+  if grep -qsw sse4_2 /proc/cpuinfo && grep -qsw pclmulqdq /proc/cpuinfo; then
+    printf ' %s' -msse4.2 -mpclmul
+  fi
+}
+
 compile_rocksdb() {
   local dir=$1 work=$1/build
   say "Compiling RocksDB: about 20 minutes on two cores, once per machine. It is kept in $dir"
@@ -12,7 +20,8 @@ compile_rocksdb() {
     grep '^rocksdb = ' "$ROOT/Cargo.toml"
   } >"$work/Cargo.toml"
 
-  cargo build --quiet --release --manifest-path "$work/Cargo.toml" --target-dir "$work/target" &
+  CXXFLAGS="$(rocksdb_flags) ${CXXFLAGS:-}" \
+    cargo build --quiet --release --manifest-path "$work/Cargo.toml" --target-dir "$work/target" &
   local build=$! seconds=0
   # shellcheck disable=SC2064
   trap "kill $build 2>/dev/null; exit 130" INT TERM
