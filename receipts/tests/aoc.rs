@@ -138,6 +138,7 @@ fn only_the_grantee_can_present_and_only_once_a_challenge() {
 #[test]
 fn any_purpose_has_a_code() {
     assert_eq!(aoc::purpose_code(" KYC / fraud checks! "), "kyc_fraud_checks");
+    assert_ne!(aoc::purpose_code("age>18"), aoc::purpose_code("age<18"));
     assert_ne!(aoc::purpose_code("本人確認"), aoc::purpose_code("広告"));
     for purpose in ["本人確認", "?", &"long ".repeat(99)] {
         check(with("purpose", aoc::purpose_code(purpose)), &Trust::none()).unwrap();

@@ -268,6 +268,19 @@ fn a_controller_signs_an_agent_receipt_and_only_the_subject_makes_it_stand() {
 }
 
 #[test]
+fn an_offer_is_not_accepted_on_another_chain_with_the_same_consent() {
+    let mut devnet = consenting();
+    devnet.ok("receipt issue --from alice --format agent --agent bob --offer --output r");
+    devnet.process.terminate();
+    devnet.consentd("export --output genesis.json").ok();
+    let mut genesis: Value = serde_json::from_str(&read(&devnet, "genesis.json")).unwrap();
+    genesis["chain_id"] = "another".into();
+    write(&devnet, "genesis.json", genesis.to_string());
+    devnet.restart("--reset --clock manual --genesis genesis.json");
+    devnet.consent("receipt accept r --from alice").fails(1, "terms_changed", "chain_id");
+}
+
+#[test]
 fn a_suspended_providers_tokens_are_refused_until_it_is_reinstated() {
     let devnet = consenting();
     write(&devnet, "context", "{}");

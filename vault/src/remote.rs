@@ -15,6 +15,8 @@ use crate::{
     envelope::{self, Letter, OneTimeKey},
 };
 
+/// A reply carries at most what a request did.
+const MAX_REPLY_BYTES: usize = crate::MAX_REQUEST_BYTES;
 const DEADLINE: Period = Period::from_secs(60);
 const CERTIFICATE_TRIES: u32 = 600;
 const CERTIFICATE_PAUSE: Duration = Duration::from_millis(100);
@@ -43,10 +45,16 @@ impl Link for Http {
     async fn post(&self, path: &str, body: Vec<u8>) -> Result<(u16, Vec<u8>), Error> {
         let base = self.url.as_str().trim_end_matches('/');
         let exchange = async {
-            let response = self.client.post(format!("{base}/{path}")).body(body).send().await?;
-            Ok((response.status().as_u16(), response.bytes().await?.into()))
+            let mut response = self.client.post(format!("{base}/{path}")).body(body).send().await?;
+            let mut reply = Vec::new();
+            while reply.len() <= MAX_REPLY_BYTES
+                && let Some(chunk) = response.chunk().await?
+            {
+                reply.extend_from_slice(&chunk);
+            }
+            Ok((response.status().as_u16(), reply))
         };
-        exchange.await.map_err(|error: reqwest::Error| {
+        let (status, reply) = exchange.await.map_err(|error: reqwest::Error| {
             let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |cause| {
                 cause.source()
             });
@@ -54,7 +62,12 @@ impl Link for Http {
                 "cannot reach the vault at {base}: {}",
                 causes.last().unwrap_or(&error)
             ))
-        })
+        })?;
+        if reply.len() > MAX_REPLY_BYTES {
+            let why = format!("the reply from {base} is over {MAX_REPLY_BYTES} bytes");
+            return Err(Error::Unavailable(why));
+        }
+        Ok((status, reply))
     }
 }
 

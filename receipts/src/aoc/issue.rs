@@ -36,8 +36,9 @@ pub fn purpose_code(purpose: &str) -> String {
     let lower = purpose.to_ascii_lowercase();
     let words = lower.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     let mut code = words.collect::<Vec<_>>().join("_");
-    // Where words are lost, a hash keeps different purposes from sharing a code.
-    if code.is_empty() || code.len() > MAX_BYTES || !purpose.is_ascii() {
+    // Where words or signs are lost, a hash keeps different purposes from sharing a code.
+    let is_prose = |c: char| c.is_ascii_alphanumeric() || " .,;:!?'\"()/_-".contains(c);
+    if code.is_empty() || code.len() > MAX_BYTES || !purpose.chars().all(is_prose) {
         let hash = hex::encode(Digest::of(purpose).half());
         code.truncate(MAX_BYTES - hash.len() - 1);
         code = format!("{}_{hash}", if code.is_empty() { "purpose" } else { &code });

@@ -102,6 +102,10 @@ impl Genesis {
                 let owned = records.get(id).is_some_and(|record| record.user == **user);
                 ensure!(owned, "{user} has no record of the key {id}");
             }
+            for (scope, id) in &wallet.newest {
+                let fits = records.get(id).is_some_and(|record| record.scope == *scope);
+                ensure!(fits, "the key {id} is the newest of {scope}, and is for another scope");
+            }
             for (id, payload) in &wallet.payloads {
                 let in_use = wallet.newest.get(&payload.scope) == Some(id)
                     && wallet.unended().any(|(scope, _)| *scope == payload.scope);

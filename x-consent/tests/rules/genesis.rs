@@ -72,6 +72,7 @@ fn a_state_that_no_messages_could_make_is_refused_with_its_reason() {
         ("/payloads/1/condemned", json!(null), "must be in its wallet"),
         ("/ciphertexts", json!({}), "missing, altered or condemned"),
         (schedule.as_str(), json!(null), "has no schedule"),
+        ("/wallets/0/newest/veid.document", json!(key_id(3)), "is for another scope"),
         ("/params/max_due_per_block", json!(0), "max_due_per_block must be from 1"),
         ("/scopes/0/id", json!("veid.biometric"), "listed twice"),
         ("/scopes/2/id", json!("Bad Name"), "lower-case letters"),

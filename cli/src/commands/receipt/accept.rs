@@ -38,6 +38,7 @@ impl Accept {
                 .await?;
         receipt.verify(&self.trust.resolve(session, true).await?, seconds(basis.now)).signature?;
         let terms = [
+            ("chain_id", json!(session.client.chain_id().await?)),
             ("restrictions", json!(basis.terms.restrictions)),
             ("notice_version", json!(basis.terms.notice_version)),
         ];
