@@ -42,7 +42,7 @@ pub use key::{Key, KeyError, Mnemonic};
 pub use keyring::{Keyring, KeyringError};
 pub use lists::Pager;
 pub use output_file::OutputFile;
-pub use proof::{Attested, PROOF_TYPE, STORE_PATH, verify_proof};
+pub use proof::{Attested, MAX_BLOCK_AGE, PROOF_TYPE, STORE_PATH, verify_proof};
 pub use submit::Committed;
 pub use transport::{InProcess, http_client};
 pub use trust::{GenesisError, Trust, TrustError};

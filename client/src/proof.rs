@@ -17,8 +17,10 @@ use crate::{
 pub const STORE_PATH: &str = "/store/consent/key";
 /// The type of the one proof op that such a query returns.
 pub const PROOF_TYPE: &str = "ics23:jmt";
-/// How far the newest state may be behind the clock, and so how long a node can hide a revocation.
-const MAX_AGE: Period = Period::from_secs(60);
+/// How far a node's newest block may be behind the clock, and still give a verdict.
+///
+/// It is how long a node can hide a revocation, or call an expired consent live.
+pub const MAX_BLOCK_AGE: Period = Period::from_secs(60);
 
 /// The state after one block, as trusted validators attest it in the next header.
 #[non_exhaustive]
@@ -101,12 +103,16 @@ impl Client {
 
 impl Attested<'_> {
     fn check_age(&self, now: SystemTime) -> Result<(), TrustError> {
-        let limit = self.time.saturating_add(MAX_AGE).unix_nanos();
+        let limit = self.time.saturating_add(MAX_BLOCK_AGE).unix_nanos();
         // A clock from before 1970 vouches for nothing.
         let is_recent =
             now.duration_since(SystemTime::UNIX_EPOCH).is_ok_and(|now| now.as_nanos() <= limit);
         if self.fresh && !is_recent {
-            return Err(TrustError::Stale { height: self.height, time: self.time, limit: MAX_AGE });
+            return Err(TrustError::Stale {
+                height: self.height,
+                time: self.time,
+                limit: MAX_BLOCK_AGE,
+            });
         }
         Ok(())
     }

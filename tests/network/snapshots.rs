@@ -155,3 +155,30 @@ fn a_node_takes_only_the_true_state_and_then_sweeps_as_its_peer_does() {
     assert_eq!(swept.events.iter().filter(|event| event.r#type == "ConsentExpired").count(), 5);
     assert_eq!(abci.commit(block), swept);
 }
+
+#[test]
+fn a_large_state_is_cut_into_chunks_that_another_node_takes_whole() {
+    let mut network = Network::of(1, "");
+    let mut peer = Abci::at_genesis(&mut network, "--snapshot-interval 2");
+    let long_trail = |key: consent_client::Key| {
+        let grant = pb::MsgGrantConsent { purpose: "p".repeat(500), ..grant(&key, "veid.basic") };
+        (0..500).fold(Tx::new(&enroll(&key)), |tx, _| tx.and(&grant)).sign(&key, CHAIN_ID, 0)
+    };
+    let filled = peer.block(&(0..14).map(numbered).map(long_trail).collect::<Vec<_>>());
+    assert!(filled.tx_results.iter().all(|result| result.code == 0));
+    let app_hash = peer.block(&[]).app_hash;
+    let served = await_snapshot(&mut peer, 2);
+    assert_eq!(served.chunks, 2);
+
+    let node = network.add("");
+    node.start_app("");
+    let mut abci = Abci::connect(&node.abci);
+    assert_eq!(offer(&mut abci, served, &app_hash), Offered::Accept);
+    for chunk in 0..2 {
+        let asked = raw::RequestLoadSnapshotChunk { height: 2, format: 1, chunk };
+        let bytes = ask!(peer, LoadSnapshotChunk, asked).chunk;
+        assert_eq!(apply(&mut abci, chunk as usize, &bytes).result(), Applied::Accept);
+    }
+    let info = ask!(abci, Info, Default::default());
+    assert_eq!((info.last_block_height, info.last_block_app_hash), (2, app_hash));
+}

@@ -196,5 +196,25 @@ async fn a_vault_whose_node_is_behind_or_stale_refuses() {
     let remote = rig.remote_to(rig.vault_with(stale)).await;
     let refusal =
         remote.get(&account("alice"), account("alice").address(), BASIC, None).await.unwrap_err();
-    assert!(refusal.name() == "vault_unavailable" && refusal.to_string().contains("over 60s old"));
+    assert!(refusal.name() == "vault_unavailable" && refusal.to_string().contains("over 1m old"));
+}
+
+#[tokio::test]
+async fn a_client_stops_reading_a_reply_that_no_vault_would_give() {
+    use std::io::{Read, Write};
+
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let impostor = std::thread::spawn(move || {
+        let (mut stream, _) = listener.accept().unwrap();
+        assert!(stream.read(&mut [0; 4_096]).unwrap() > 0);
+        stream.write_all(b"HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n").unwrap();
+        (0..200).take_while(|_| stream.write_all(&vec![0; 1 << 20]).is_ok()).count()
+    });
+    let rig = Rig::new().await;
+    let remote = consent_vault::Remote::connect(&rig.client, Some(&url)).await.unwrap();
+    let refusal = remote.put(&account("alice"), BASIC, b"data", false).await.unwrap_err();
+    assert!(refusal.to_string().contains("is over 16842752 bytes"), "{refusal}");
+    let mebibytes_sent = tokio::task::spawn_blocking(|| impostor.join().unwrap()).await.unwrap();
+    assert!(mebibytes_sent < 200);
 }

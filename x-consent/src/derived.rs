@@ -1,8 +1,8 @@
 //! Checking the keys that are outside the Merkle tree against those that are in it.
 
-use crate::{AuditHead, Digest, Entry, Error, Keeper, StoreError, StoreRead, StoreWrite, keys};
-
-const COUNT_CHUNK: usize = 64;
+use crate::{
+    AuditHead, Digest, Entry, Error, Keeper, StoreError, StoreRead, StoreWrite, keys, record,
+};
 
 impl<S: StoreRead> Keeper<S> {
     /// Checks that the [derived](keys::is_derived) keys are exactly those that the rest imply.
@@ -51,13 +51,8 @@ fn damaged(key: &[u8]) -> Error {
 }
 
 fn count_derived(store: &impl StoreRead) -> Result<usize, StoreError> {
-    let (mut start, mut count) = (vec![keys::FIRST_DERIVED], 0);
-    loop {
-        let entries = store.range(&start, &[0xff], COUNT_CHUNK)?;
-        count += entries.len();
-        let Some((last, _)) = entries.last() else { return Ok(count) };
-        start = [last, &[0][..]].concat();
-    }
+    let mut derived = record::scan(store, vec![keys::FIRST_DERIVED], vec![0xff]);
+    derived.try_fold(0, |count, entry| entry.map(|_| count + 1))
 }
 
 /// Takes the writes that would make the store, and insists that each is there already.

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::{StoreError, StoreRead, StoreWrite, Timestamp};
+use crate::{Entry, StoreError, StoreRead, StoreWrite, Timestamp};
 
 /// Lets a later release tell old records from new. It also keeps every value non-empty, which
 /// ICS-23 requires.
@@ -68,21 +68,9 @@ impl<V: BorshSerialize + BorshDeserialize> Key<V> {
         store: &'s S,
         from: &[u8],
     ) -> impl Iterator<Item = Result<(Vec<u8>, V), StoreError>> + use<'s, S, V> {
-        let end = prefix_end(&self.0);
-        let mut next = Some([&self.0, from].concat());
-        let mut chunk = Vec::new().into_iter();
-        std::iter::from_fn(move || {
-            if chunk.len() == 0 {
-                let entries = match store.range(&next.take()?, &end, SCAN_CHUNK) {
-                    Ok(entries) => entries,
-                    Err(error) => return Some(Err(error)),
-                };
-                next = entries.get(SCAN_CHUNK - 1).map(|(last, _)| [last, &[0][..]].concat());
-                chunk = entries.into_iter();
-            }
-            let (key, value) = chunk.next()?;
-            let suffix = key.get(self.0.len()..).unwrap_or_default().to_vec();
-            Some(decode(&key, &value).map(|record| (suffix, record)))
+        scan(store, [&self.0, from].concat(), prefix_end(&self.0)).map(move |entry| {
+            let (key, value) = entry?;
+            Ok((key.get(self.0.len()..).unwrap_or_default().to_vec(), decode(&key, &value)?))
         })
     }
 
@@ -101,6 +89,31 @@ impl<V: BorshSerialize + BorshDeserialize> Key<V> {
     pub fn all(self, store: &impl StoreRead) -> Result<Vec<V>, StoreError> {
         self.scan(store, &[]).map(|item| Ok(item?.1)).collect()
     }
+}
+
+/// Every entry with `start <= key < end`, in order, and in bounded memory. It ends at an error.
+pub fn scan<S: StoreRead>(
+    store: S,
+    start: Vec<u8>,
+    end: Vec<u8>,
+) -> impl Iterator<Item = Result<Entry, StoreError>> {
+    let (mut next, mut chunk) = (Some(start), Vec::new().into_iter());
+    std::iter::from_fn(move || {
+        if chunk.len() == 0 {
+            let entries = match store.range(&next.take()?, &end, SCAN_CHUNK) {
+                Ok(entries) => entries,
+                Err(error) => return Some(Err(error)),
+            };
+            next = entries.get(SCAN_CHUNK - 1).map(|(last, _)| key_after(last));
+            chunk = entries.into_iter();
+        }
+        chunk.next().map(Ok)
+    })
+}
+
+/// The lowest key that is above `key`.
+pub fn key_after(key: &[u8]) -> Vec<u8> {
+    [key, &[0]].concat()
 }
 
 fn decode<V: BorshDeserialize>(key: &[u8], value: &[u8]) -> Result<V, StoreError> {

@@ -5,6 +5,7 @@ mod authenticate;
 mod checker;
 mod decode;
 mod execute;
+mod export;
 mod failure;
 mod finalize;
 mod gas;
@@ -12,10 +13,12 @@ mod genesis;
 mod keys;
 pub mod limits;
 mod ordering;
+mod prepared;
 mod queries;
 mod restore;
 mod room;
 mod screen;
+mod sdk_queries;
 mod unknown_fields;
 mod upgrade;
 
@@ -47,7 +50,7 @@ pub struct App {
     /// Goes to disk with the first block, so that a crash before it leaves an empty database.
     genesis: Writes,
     /// With its transactions, which are freed on another core while the commit waits for the disk.
-    finalized: Option<(Staged, finalize::Decoded)>,
+    finalized: Option<(Staged, prepared::Decoded)>,
 }
 
 impl App {
@@ -71,13 +74,21 @@ impl App {
         &mut self,
         request: &request::InitChain,
     ) -> Result<response::InitChain, Error> {
+        self.init_chain_from(request, AppState::from_json(&request.app_state_bytes)?)
+    }
+
+    /// As [`Self::init_chain`], for a driver that has read the request's state already.
+    pub(crate) fn init_chain_from(
+        &mut self,
+        request: &request::InitChain,
+        app_state: AppState,
+    ) -> Result<response::InitChain, Error> {
         if self.height().is_some() {
             return Err(Error::Protocol("InitChain came after the first block".into()));
         }
         let block = Block::new(request.initial_height.value(), timestamp(request.time)?);
         let version = first_version(request);
         self.release.require(version)?;
-        let app_state = AppState::from_json(&request.app_state_bytes)?;
         self.state.clear_unfinished()?;
         let mut store = Overlay::new(self.state.latest());
         app_state.import(&mut store, &request.chain_id, version, block.time)?;
@@ -96,9 +107,10 @@ impl App {
         // A subject's own always counts, since their enrollment may be in this very block.
         let is_entitled = |message: &x_consent::Msg| {
             let ask = |last: Commit| keeper.may_withdraw(last.block()?, message).ok();
-            let parties = (message.signer(), message.withdraws(), message.subject());
-            parties.1 == Some(parties.0)
-                || *known.entry(parties).or_insert_with(|| last.and_then(ask).unwrap_or(true))
+            let (signer, party) = (message.signer(), message.withdraws());
+            let question = (signer, party, message.subject());
+            party == Some(signer)
+                || *known.entry(question).or_insert_with(|| last.and_then(ask).unwrap_or(true))
         };
         let mut room = request.max_tx_bytes;
         let fits = |tx: &bytes::Bytes| {
@@ -116,12 +128,9 @@ impl App {
     pub fn commit(&mut self, driver_writes: Batch, keep_from: u64) -> Result<(), Error> {
         let early = || Error::Protocol("Commit came before FinalizeBlock".into());
         let (staged, txs) = self.finalized.take().ok_or_else(early)?;
-        beside(
-            txs.len(),
-            || self.state.commit(staged, driver_writes, keep_from),
-            move || drop(txs),
-        )
-        .0?;
+        let commit = || self.state.commit(staged, driver_writes, keep_from);
+        let (committed, ()) = beside(txs.len(), commit, move || drop(txs));
+        committed?;
         self.genesis.clear();
         Ok(())
     }

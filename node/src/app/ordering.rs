@@ -39,72 +39,93 @@ pub(super) fn withdrawals_first(
 ) -> Vec<Bytes> {
     let all: Vec<_> = txs.iter().map(|tx| Candidate::of(tx, &mut is_entitled)).collect();
     let urgent = urgent(&all);
-    let mut turns = BTreeMap::<Address, VecDeque<usize>>::new();
-    let mut unplaced = BTreeMap::<Address, BTreeSet<usize>>::new();
-    for &index in &urgent {
-        all[index]
-            .signers
-            .iter()
-            .for_each(|signer| turns.entry(*signer).or_default().push_back(index));
-        all[index]
-            .withdraws
-            .iter()
-            .for_each(|party| _ = unplaced.entry(*party).or_default().insert(index));
-    }
-    let is_next = |turns: &BTreeMap<_, VecDeque<_>>, index: usize| {
-        all[index].signers.iter().all(|signer| turns[signer].front() == Some(&index))
-    };
-    // Those that are next for all their signers: without shares first, then by arrival.
-    let rank = |index: usize| (!all[index].shares.is_empty(), index);
-    let mut ready: BTreeSet<_> =
-        urgent.iter().copied().filter(|index| is_next(&turns, *index)).map(rank).collect();
+    let mut queue = Queue::of(&all, &urgent);
+    let first = std::iter::from_fn(|| queue.take());
+    let rest = (0..txs.len()).filter(|index| !urgent.contains(index));
+    first.chain(rest).map(|index| txs[index].bytes.clone()).collect()
+}
 
-    // One that must yield waits for the withdrawal in its way, and is not looked at again till then.
-    let (mut parked, mut waiting_for) = (BTreeSet::new(), BTreeMap::<usize, Vec<_>>::new());
-    let mut order = Vec::with_capacity(txs.len());
-    loop {
-        let index = match ready.pop_first() {
-            Some(next @ (_, index)) => {
-                let is_anothers = |other: &&usize| {
-                    !all[**other].signers.iter().any(|s| all[index].signers.contains(s))
-                };
-                let withdrawals = all[index].shares.iter().filter_map(|party| unplaced.get(party));
-                match withdrawals
-                    .filter_map(|of_party| of_party.iter().rev().find(is_anothers))
-                    .max()
-                {
-                    Some(withdrawal) => {
-                        parked.insert(next);
-                        waiting_for.entry(*withdrawal).or_default().push(next);
-                        continue;
-                    }
-                    None => index,
-                }
+/// Those without shares go first, and then by arrival.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    has_shares: bool,
+    index: usize,
+}
+
+/// The urgent transactions that have no place yet, by their indexes.
+#[derive(Default)]
+struct Queue<'a> {
+    all: &'a [Candidate],
+    by_signer: BTreeMap<Address, VecDeque<usize>>,
+    withdrawals_by_party: BTreeMap<Address, BTreeSet<usize>>,
+    /// Those that are next for all their signers.
+    ready: BTreeSet<Rank>,
+    /// Those that were ready and had to yield. Each is looked at again when what it waits for has gone.
+    parked: BTreeSet<Rank>,
+    waiting_for: BTreeMap<usize, Vec<Rank>>,
+}
+
+impl<'a> Queue<'a> {
+    fn of(all: &'a [Candidate], urgent: &BTreeSet<usize>) -> Self {
+        let mut queue = Self { all, ..Self::default() };
+        for &index in urgent {
+            for signer in &all[index].signers {
+                queue.by_signer.entry(*signer).or_default().push_back(index);
             }
-            // If all must yield, they wait on each other in a ring, and the oldest goes.
-            None => match parked.pop_first() {
-                Some((_, index)) => index,
-                None => break,
-            },
-        };
-        ready.extend(
-            waiting_for.remove(&index).into_iter().flatten().filter(|next| parked.remove(next)),
-        );
-        order.push(index);
-        all[index]
-            .withdraws
-            .iter()
-            .for_each(|party| _ = unplaced.entry(*party).or_default().remove(&index));
-        all[index]
-            .signers
-            .iter()
-            .for_each(|signer| _ = turns.entry(*signer).or_default().pop_front());
-        let successors =
-            all[index].signers.iter().filter_map(|signer| turns[signer].front().copied());
-        ready.extend(successors.filter(|next| is_next(&turns, *next)).map(rank));
+            for party in &all[index].withdraws {
+                queue.withdrawals_by_party.entry(*party).or_default().insert(index);
+            }
+        }
+        urgent.iter().for_each(|index| queue.consider(*index));
+        queue
     }
-    order.extend((0..txs.len()).filter(|index| !urgent.contains(index)));
-    order.into_iter().map(|index| txs[index].bytes.clone()).collect()
+
+    fn take(&mut self) -> Option<usize> {
+        while let Some(next) = self.ready.pop_first() {
+            let Some(withdrawal) = self.in_the_way_of(next.index) else {
+                return Some(self.place(next.index));
+            };
+            self.parked.insert(next);
+            self.waiting_for.entry(withdrawal).or_default().push(next);
+        }
+        // If all must yield, they wait on each other in a ring, and the oldest goes.
+        let oldest = self.parked.pop_first()?;
+        Some(self.place(oldest.index))
+    }
+
+    /// The last withdrawal of another signer that concerns a party to its shares.
+    fn in_the_way_of(&self, index: usize) -> Option<usize> {
+        let Candidate { signers, shares, .. } = &self.all[index];
+        let is_anothers =
+            |other: &usize| !self.all[*other].signers.iter().any(|signer| signers.contains(signer));
+        let of_parties = shares.iter().filter_map(|party| self.withdrawals_by_party.get(party));
+        of_parties.filter_map(|withdrawals| withdrawals.iter().copied().rfind(is_anothers)).max()
+    }
+
+    fn place(&mut self, index: usize) -> usize {
+        let Candidate { signers, withdraws, .. } = &self.all[index];
+        let freed = self.waiting_for.remove(&index).unwrap_or_default();
+        self.ready.extend(freed.into_iter().filter(|rank| self.parked.remove(rank)));
+        for party in withdraws {
+            self.withdrawals_by_party.entry(*party).or_default().remove(&index);
+        }
+        for signer in signers {
+            let turns = self.by_signer.entry(*signer).or_default();
+            turns.pop_front();
+            if let Some(&next) = turns.front() {
+                self.consider(next);
+            }
+        }
+        index
+    }
+
+    /// Makes it ready, if it is next for all its signers.
+    fn consider(&mut self, index: usize) {
+        let Candidate { signers, shares, .. } = &self.all[index];
+        if signers.iter().all(|signer| self.by_signer[signer].front() == Some(&index)) {
+            self.ready.insert(Rank { has_shares: !shares.is_empty(), index });
+        }
+    }
 }
 
 /// The withdrawals, and whatever their signers sent before them.

@@ -5,47 +5,29 @@ use std::{
 
 use consent_client::{PROOF_TYPE, STORE_PATH};
 use consent_proto::{QueryRequest, SdkCode, v1 as pb};
-use cosmos_sdk_proto::{
-    Any,
-    cosmos::{
-        auth::v1beta1::{BaseAccount, QueryAccountRequest, QueryAccountResponse},
-        base::abci::v1beta1::{GasInfo, Result as TxOutcome, TxMsgData},
-        crypto::secp256k1::PubKey,
-        tx::v1beta1::{SimulateRequest, SimulateResponse, TxRaw},
-    },
-};
 use prost::Message;
 use tendermint::{
     abci::{request, response},
     merkle::proof::{ProofOp, ProofOps},
 };
-use x_consent::{Address, Block, Keeper, MemoryStore, StoreError, StoreRead, keys::is_derived};
+use x_consent::{Block, Keeper, StoreError, StoreRead, keys::is_derived};
 
 use super::{
-    AppState, Screened, app_hash,
-    authenticate::Mode,
-    decode::PUBLIC_KEY_TYPE,
-    execute::Context,
+    app_hash,
     failure::{Failure, Refusal, refuse},
     keys,
+    sdk_queries::{account, simulate},
 };
 use crate::{
     Error,
-    db::{END, SharedDb},
-    state::{self, AtHeight, Commit, Overlay},
+    db::SharedDb,
+    state::{self, AtHeight, Commit},
 };
-
-pub(crate) struct Exported {
-    pub chain_id: String,
-    pub app_version: u64,
-    pub block: Block,
-    pub state: AppState,
-}
 
 /// The query connection. It reads committed state, at any height.
 #[derive(Clone)]
 pub struct Queries {
-    db: SharedDb,
+    pub(super) db: SharedDb,
     vault_url: Arc<OnceLock<String>>,
 }
 
@@ -94,19 +76,6 @@ impl Queries {
         Self::refusal(SdkCode::InvalidHeight, "a height must not be negative")
     }
 
-    /// The state after the block at `height`, or after the last.
-    pub(crate) fn export(&self, height: Option<u64>) -> Result<Option<Exported>, Error> {
-        let Some(kept) = self.heights()? else { return Ok(None) };
-        let (first, last) = kept.into_inner();
-        let height = height.unwrap_or(last);
-        let block = Commit::at(&*self.db, height)?.and_then(Commit::block);
-        let block = block.ok_or(Error::NoSuchHeight { height, first, last })?;
-        let store = AtHeight::new(&*self.db, height);
-        let keys::ChainInfo { chain_id, app_version } = keys::chain().require(&store)?;
-        let state = AppState::export(&store, block.time)?;
-        Ok(Some(Exported { chain_id, app_version, block, state }))
-    }
-
     /// The last block, unless the state has only just come from a snapshot.
     pub(crate) fn last_block(&self) -> Result<Option<Block>, StoreError> {
         Ok(Commit::last(&*self.db)?.and_then(Commit::block))
@@ -122,21 +91,6 @@ impl Queries {
             pb::QueryCheckManyRequest::PATH,
         ];
         verdicts.contains(&path)
-    }
-
-    /// Exports the state after `height` and imports it again, which must give the same bytes under
-    /// every key, derived ones included. It returns how many there are.
-    pub fn check_round_trip(&self, height: u64) -> Result<u64, Error> {
-        let missing = || Error::Protocol("there is no state".into());
-        let Exported { chain_id, app_version, block, state } =
-            self.export(Some(height))?.ok_or_else(missing)?;
-        let (stored, mut imported) = (AtHeight::new(&*self.db, height), MemoryStore::default());
-        state.import(&mut imported, &chain_id, app_version, block.time)?;
-        let entries = stored.range(&[], END, usize::MAX)?;
-        if entries != imported.range(&[], END, usize::MAX)? {
-            return Err(Error::ReplayMismatch { height, what: "the state that its export gives" });
-        }
-        Ok(entries.len() as u64)
     }
 
     fn answer(&self, request: &request::Query) -> Result<response::Query, Failure> {
@@ -166,10 +120,8 @@ impl Queries {
                 response.key = request.data.clone();
                 store.get(data)?.unwrap_or_default()
             }
-            "/cosmos.auth.v1beta1.Query/Account" => account(&store, parse(data)?)?.encode_to_vec(),
-            "/cosmos.tx.v1beta1.Service/Simulate" => {
-                simulate(store, block, parse(data)?)?.encode_to_vec()
-            }
+            "/cosmos.auth.v1beta1.Query/Account" => account(&store, data)?.encode_to_vec(),
+            "/cosmos.tx.v1beta1.Service/Simulate" => simulate(store, block, data)?.encode_to_vec(),
             pb::NodeVaultRequest::PATH => {
                 pb::NodeVaultResponse { url: self.vault_url.get().cloned().unwrap_or_default() }
                     .encode_to_vec()
@@ -183,7 +135,7 @@ impl Queries {
     }
 
     /// The heights that can be asked about.
-    fn heights(&self) -> Result<Option<RangeInclusive<u64>>, StoreError> {
+    pub(super) fn heights(&self) -> Result<Option<RangeInclusive<u64>>, StoreError> {
         let first = Commit::first(&*self.db)?.map(|c| c.height + u64::from(c.time.is_none()));
         Ok(first.zip(self.last_block()?).map(|(first, last)| first..=last.height))
     }
@@ -212,60 +164,4 @@ impl Queries {
         let data = state::prove(&*self.db, commit, key)?;
         Ok(ProofOps { ops: vec![ProofOp { field_type: PROOF_TYPE.into(), key: key.into(), data }] })
     }
-}
-
-fn parse<M: Message + Default>(data: &[u8]) -> Result<M, Failure> {
-    M::decode(data).or_else(|error| refuse(SdkCode::InvalidRequest, error))
-}
-
-/// Every valid address has an account, so that a new key can sign at once.
-fn account(
-    store: &AtHeight,
-    request: QueryAccountRequest,
-) -> Result<QueryAccountResponse, Failure> {
-    let address: Address =
-        request.address.parse().map_err(|error| Refusal::sdk(SdkCode::InvalidAddress, error))?;
-    let mut account = BaseAccount { address: address.to_string(), ..Default::default() };
-    if let Some(known) = keys::account(address).load(store)? {
-        let value = PubKey { key: known.public_key.into() }.encode_to_vec();
-        account.pub_key = Some(Any { type_url: PUBLIC_KEY_TYPE.into(), value });
-        account.sequence = known.sequence;
-    }
-    let type_url = "/cosmos.auth.v1beta1.BaseAccount".into();
-    Ok(QueryAccountResponse { account: Some(Any { type_url, value: account.encode_to_vec() }) })
-}
-
-fn simulate(
-    store: AtHeight,
-    last: Block,
-    request: SimulateRequest,
-) -> Result<SimulateResponse, Failure> {
-    #[expect(deprecated, reason = "cosmpy still sends the decoded form")]
-    let bytes = match request.tx.filter(|_| request.tx_bytes.is_empty()) {
-        Some(tx) => TxRaw {
-            body_bytes: tx.body.unwrap_or_default().encode_to_vec(),
-            auth_info_bytes: tx.auth_info.unwrap_or_default().encode_to_vec(),
-            signatures: tx.signatures,
-        }
-        .encode_to_vec(),
-        None => request.tx_bytes,
-    };
-    let context = Context::new(&store, Block::new(last.height + 1, last.time))?;
-    let result =
-        context.run(&mut Overlay::new(store), &Screened::new(bytes.into()), Mode::Simulate)?;
-    if result.code.is_err() {
-        let (codespace, code, log) = (result.codespace, result.code.value(), result.log);
-        return Err(Failure::Refused(Refusal { codespace, code, log }));
-    }
-    Ok(SimulateResponse {
-        gas_info: Some(GasInfo {
-            gas_wanted: result.gas_wanted as u64,
-            gas_used: result.gas_used as u64,
-        }),
-        result: Some(TxOutcome {
-            msg_responses: parse::<TxMsgData>(&result.data)?.msg_responses,
-            events: result.events.into_iter().map(Into::into).collect(),
-            ..Default::default()
-        }),
-    })
 }

@@ -9,7 +9,7 @@ use std::ops::RangeInclusive;
 use foldhash::HashMap;
 use sha2::{Digest, Sha256};
 use tendermint_proto::v0_38::abci::Event;
-use x_consent::StoreError;
+use x_consent::{StoreError, record::key_after};
 
 use super::{BlockStore, FullBlock, Position, tx_hash};
 use crate::db::{Batch, Order, Table};
@@ -122,7 +122,7 @@ impl BlockStore {
     ) -> impl Iterator<Item = Result<Position, StoreError>> {
         let (tag, value) = term.tag_and_value();
         let (wanted, start) = (tag_id(tag), kind.row(value, *heights.start()));
-        let end = [kind.row(value, *heights.end()), vec![0]].concat();
+        let end = key_after(&kind.row(value, *heights.end()));
         let in_row = move |(key, places): (Vec<u8>, Vec<u8>)| {
             let height = key.last_chunk().copied().map(u64::from_be_bytes);
             let height = height.ok_or(StoreError::Corrupt(key))?;

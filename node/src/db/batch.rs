@@ -40,6 +40,12 @@ impl Batch {
         rows.push(Row { table, key_end: bytes.len(), value_end: None });
     }
 
+    /// Makes room for this many more rows, and bytes of keys and values.
+    pub(crate) fn reserve(&mut self, rows: usize, bytes: usize) {
+        self.current.rows.reserve(rows);
+        self.current.bytes.reserve(bytes);
+    }
+
     /// Sets a key to what `write` appends.
     pub(crate) fn put_with<T>(
         &mut self,

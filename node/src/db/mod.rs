@@ -14,7 +14,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 pub use memory::MemoryDb;
 #[cfg(feature = "rocksdb")]
 pub use rocks::RocksDb;
-use x_consent::{Entry, StoreError};
+use x_consent::{Entry, StoreError, record::key_after};
 
 /// A database that threads can share.
 pub type SharedDb = Arc<dyn Db>;
@@ -75,6 +75,11 @@ pub trait Db: Send + Sync {
     /// The value at `key`.
     fn get(&self, table: Table, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError>;
 
+    /// The value at each of `keys`, which a database may find faster together.
+    fn get_each(&self, table: Table, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>, StoreError> {
+        keys.iter().map(|key| self.get(table, key)).collect()
+    }
+
     /// The first `limit` entries, in `order`, with `start <= key < end`.
     fn range(
         &self,
@@ -113,7 +118,7 @@ impl dyn Db + '_ {
                 if let Some((last, _)) = entries.get(CHUNK - 1) {
                     more = true;
                     match order {
-                        Order::Ascending => start = [last, &[0][..]].concat(),
+                        Order::Ascending => start = key_after(last),
                         Order::Descending => end = last.clone(),
                     }
                 }

@@ -86,6 +86,11 @@ impl Db for RocksDb {
             .map(|value| value.to_vec()))
     }
 
+    fn get_each(&self, table: Table, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>, StoreError> {
+        let values = self.db.batched_multi_get_cf(self.family(table)?, keys.iter().copied(), false);
+        values.into_iter().map(|value| Ok(value.map_err(backend)?.map(|it| it.to_vec()))).collect()
+    }
+
     fn range(
         &self,
         table: Table,

@@ -42,15 +42,22 @@ pub(super) fn table(table: Table, cache: &Cache) -> Options {
             options.set_memtable_whole_key_filtering(true);
             options.set_memtable_prefix_bloom_ratio(0.02);
         }
+        // An update reads a node only to replace it, so the cache is better left to others.
+        Table::Nodes => {
+            blocks.disable_cache();
+            options.set_compression_type(DBCompressionType::None);
+        }
         // Hashes do not compress.
-        Table::Nodes | Table::Preimages => options.set_compression_type(DBCompressionType::None),
+        Table::Preimages => options.set_compression_type(DBCompressionType::None),
+        // Every query seeks the last row, and a seek visits each file that is not yet merged.
+        Table::Commits => options.set_level_zero_file_num_compaction_trigger(1),
         // Written all over and seldom read, so it pays to merge their files less often.
         Table::History | Table::Search => {
             blocks.set_block_size(16 << 10);
             options.set_level_zero_file_num_compaction_trigger(12);
         }
         Table::Txs | Table::Blocks => blocks.set_block_size(16 << 10),
-        Table::Stale | Table::Commits | Table::Meta => {}
+        Table::Stale | Table::Meta => {}
     }
     options.set_block_based_table_factory(&blocks);
     options

@@ -3,6 +3,7 @@
 use std::io;
 
 use bytes::Bytes;
+use consent_client::MAX_BLOCK_AGE;
 use consent_proto::SdkCode;
 use prost::Message;
 use tendermint::abci::{request, response};
@@ -13,9 +14,9 @@ use tendermint_proto::v0_38::{
     },
     types::{ConsensusParams, VersionParams},
 };
-use x_consent::{Period, Timestamp};
+use x_consent::Timestamp;
 
-use super::{Node, init};
+use super::{Node, genesis::refuse_public_keys};
 use crate::{
     Error,
     app::{AppState, Finalized, Queries, first_version, lowest_kept, timestamp},
@@ -23,8 +24,6 @@ use crate::{
     system_time,
 };
 
-/// A block further behind the clock than this could call an expired consent live.
-const MAX_LAG: Period = Period::from_secs(60);
 /// The first byte of a `Request` that holds a query.
 const QUERY_TAG: u8 = 6 << 3 | 2;
 
@@ -112,12 +111,12 @@ impl Node {
             return Ok(Queries::negative_height());
         };
         // At any height: a client that names one may have just been told that it is the newest.
-        if let Some(last) = self.queries.last_block()?
-            && Queries::is_verdict(&query.path)
+        if Queries::is_verdict(&query.path)
+            && let Some(last) = self.queries.last_block()?
             && is_stale(last.time)
         {
             let why = format!(
-                "the node's newest block, at {}, is over {MAX_LAG} old: it is catching up, or the chain has halted",
+                "the node's newest block, at {}, is over {MAX_BLOCK_AGE} old: it is catching up, or the chain has halted",
                 last.time
             );
             return Ok(Queries::refusal(SdkCode::StaleNode, why));
@@ -127,8 +126,9 @@ impl Node {
 
     fn init_chain(&self, genesis: &request::InitChain) -> Result<raw::ResponseInitChain, Error> {
         let validators = genesis.validators.iter().map(|validator| validator.pub_key);
-        init::refuse_public_keys(validators, &AppState::from_json(&genesis.app_state_bytes)?)?;
-        let answer = self.app.lock().init_chain(genesis)?;
+        let state = AppState::from_json(&genesis.app_state_bytes)?;
+        refuse_public_keys(validators, &state)?;
+        let answer = self.app.lock().init_chain_from(genesis, state)?;
         let version = first_version(genesis);
         Ok(raw::ResponseInitChain {
             consensus_params: Some(only_version(version)),
@@ -181,15 +181,17 @@ impl Node {
         if height.checked_rem(self.options.snapshot_interval) == Some(0) {
             self.snapshots.take(height);
         }
-        // A node that joins from a snapshot needs every block since.
-        let needed = self.snapshots.oldest().unwrap_or(u64::MAX);
-        let retain_height = lowest_kept(height, self.options.keep_blocks).min(needed) as i64;
+        let retain_height = match lowest_kept(height, self.options.keep_blocks) {
+            0 => 0,
+            // A node that joins from a snapshot needs every block since.
+            lowest => self.snapshots.oldest().map_or(lowest, |needed| lowest.min(needed)) as i64,
+        };
         Ok(raw::ResponseCommit { retain_height })
     }
 }
 
 fn is_stale(time: Timestamp) -> bool {
-    system_time().since(time) > MAX_LAG
+    system_time().since(time) > MAX_BLOCK_AGE
 }
 
 /// CometBFT leaves alone the parameters that an update leaves out.

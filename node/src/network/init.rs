@@ -6,7 +6,7 @@ use std::{
 };
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use consent_client::{OutputFile, devnet, text_file};
+use consent_client::{OutputFile, text_file};
 use rand_core::OsRng;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -15,8 +15,7 @@ use tendermint::{PublicKey, account};
 use super::{Addresses, Settings, config};
 use crate::{
     Error,
-    app::AppState,
-    chain::{GenesisFile, GenesisValidator, Validator},
+    chain::{GenesisFile, GenesisValidator},
 };
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
@@ -117,78 +116,6 @@ impl NetworkHome {
     }
 }
 
-impl GenesisFile {
-    /// Replaces the validators with those in these files, each of which `consentd init` wrote.
-    pub fn set_validators(&mut self, files: &[PathBuf]) -> Result<(), Error> {
-        self.validators = files.iter().map(|path| read_json(path)).collect::<Result<_, _>>()?;
-        Ok(())
-    }
-
-    /// Names the custodian in a file that `consentd vault identity` wrote.
-    pub fn set_custodian(&mut self, file: &Path) -> Result<(), Error> {
-        self.app_state.consent.roles.custodian = Some(read_json(file)?);
-        Ok(())
-    }
-
-    /// Takes the validators and consensus parameters of another genesis file, for the export of a network.
-    pub fn keep_validators_of(&mut self, file: &Path) -> Result<(), Error> {
-        Self { validators: self.validators, consensus_params: self.consensus_params, .. } =
-            Self::read(file)?;
-        Ok(())
-    }
-
-    /// Whether a network can start from this.
-    pub fn validate_for_network(&self) -> Result<(), Error> {
-        self.validate()?;
-        let keys: Vec<_> = self.validators.iter().map(|validator| validator.pub_key).collect();
-        for (index, validator) in self.validators.iter().enumerate() {
-            let address = account::Id::from(validator.pub_key).to_string();
-            let fault = [
-                (keys[..index].contains(&validator.pub_key), "is listed twice"),
-                (validator.pub_key.ed25519().is_none(), "has no Ed25519 key"),
-                (validator.power.is_zero(), "has no power"),
-                (
-                    !["", &address].contains(&&*validator.address.to_uppercase()),
-                    "has another key's address",
-                ),
-            ];
-            if let Some((_, fault)) = fault.into_iter().find(|(is_so, _)| *is_so) {
-                return Err(Error::Genesis(format!("the validator {address} {fault}")));
-            }
-        }
-        if keys.is_empty() {
-            return Err(Error::Genesis("it names no validator; add --validator".into()));
-        }
-        refuse_public_keys(keys, &self.app_state)
-    }
-}
-
-/// With a devnet's key in a role, anyone could forge blocks, orders or certificates of erasure.
-pub(super) fn refuse_public_keys(
-    validators: impl IntoIterator<Item = PublicKey>,
-    state: &AppState,
-) -> Result<(), Error> {
-    let public = Validator::devnet()?.info.pub_key;
-    let is_public = |address| {
-        devnet::ACCOUNTS
-            .iter()
-            .filter_map(|name| devnet::account(name))
-            .any(|key| key.address() == address)
-    };
-    let roles = &state.consent.roles;
-    let found = [
-        (validators.into_iter().any(|key| key == public), "validator"),
-        (roles.authority.is_some_and(is_public), "authority"),
-        (roles.custodian.is_some_and(|keys| is_public(keys.account_key.address())), "custodian"),
-    ];
-    match found.into_iter().find(|(is_so, _)| *is_so) {
-        Some((_, role)) => Err(Error::Genesis(format!(
-            "its {role} has a devnet's key, which is public; name another with --{role}"
-        ))),
-        None => Ok(()),
-    }
-}
-
 /// In CometBFT's form, which serves for a validator's key and for a node's.
 fn new_key() -> Value {
     let secret = ed25519_consensus::SigningKey::new(OsRng);
@@ -206,7 +133,7 @@ fn read(path: &Path) -> Result<String, Error> {
     text_file::read(path, MAX_FILE_BYTES).map_err(Error::io(format!("read {}", path.display())))
 }
 
-fn read_json<T: for<'de> Deserialize<'de>>(path: &Path) -> Result<T, Error> {
+pub(super) fn read_json<T: for<'de> Deserialize<'de>>(path: &Path) -> Result<T, Error> {
     let failed = Error::io(format!("read {}", path.display()));
     serde_json::from_str(&read(path)?).map_err(|error| failed(io::Error::other(error)))
 }

@@ -5,6 +5,7 @@
 
 mod calls;
 mod config;
+mod genesis;
 mod init;
 mod snapshot;
 mod socket;

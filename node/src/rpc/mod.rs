@@ -12,6 +12,7 @@ mod http;
 mod in_process;
 mod listener;
 mod metrics;
+mod own_vault;
 mod params;
 mod publish;
 mod reads;

@@ -14,12 +14,9 @@ use consent_serve::{Buffers, Evicted, Held};
 use consent_vault::{Error, MAX_REQUEST_BYTES, Vault};
 use futures::StreamExt;
 use serde_json::json;
-use tendermint_proto::v0_38::abci::TxResult;
 use tokio::{net::TcpListener, sync::Semaphore, time::timeout};
-use x_consent::StoreError;
 
-use super::{Rpc, listener::accept};
-use crate::devnet::ClockKind;
+use super::listener::accept;
 
 pub(super) const PATH: &str = "/vault";
 /// Each may hold a 16 MiB payload a few times over.
@@ -28,29 +25,6 @@ const MAX_AT_ONCE: usize = 16;
 const WAITING_BYTES: usize = 256 << 20;
 /// For the body, and then again for a turn.
 const TIMEOUT: Duration = Duration::from_secs(20);
-
-impl Rpc {
-    /// Serves `vault` under `/vault`, and tells clients so.
-    pub fn attach_vault(&self, vault: Arc<Vault>) {
-        self.vault.get_or_init(|| vault);
-        self.devnet.advertise_vault(PATH);
-    }
-
-    /// On the manual clock, the vault's confirmations commit before the call that caused them returns.
-    pub(super) async fn await_vault(&self) {
-        if let Some(vault) = self.vault.get().filter(|_| self.devnet.clock() == ClockKind::Manual)
-            && let Err(error) = vault.catch_up().await
-        {
-            tracing::warn!(%error, "the vault cannot catch up");
-        }
-    }
-
-    pub(super) fn concerns_vault(&self, tx: &TxResult) -> Result<bool, StoreError> {
-        let swept = self.devnet.blocks.record(tx.height as u64)?.events;
-        let mut events = tx.result.iter().flat_map(|result| &result.events).chain(&swept);
-        Ok(events.any(|event| matches!(event.r#type.as_str(), "ErasureDue" | "PayloadStored")))
-    }
-}
 
 /// Serves a vault on its own, until it is dropped.
 pub async fn serve_vault(listener: TcpListener, vault: Arc<Vault>) {

@@ -8,7 +8,7 @@
 
 use std::collections::BTreeMap;
 
-use x_consent::{Entry, StoreError, StoreRead};
+use x_consent::{Entry, StoreError, StoreRead, record::key_after};
 
 use super::{Commit, Row};
 use crate::db::{Batch, Db, Order, Table};
@@ -81,8 +81,7 @@ impl StoreRead for AtHeight<'_> {
         let (mut entries, mut cursor) = (BTreeMap::new(), start.to_vec());
         while entries.len() < limit && cursor.as_slice() < end {
             let rows = self.db.range(Table::Latest, &cursor, end, Order::Ascending, limit)?;
-            let reached =
-                rows.get(limit - 1).map_or(end.into(), |(last, _)| [last, &[0][..]].concat());
+            let reached = rows.get(limit - 1).map_or(end.into(), |(last, _)| key_after(last));
             for (key, stored) in rows {
                 let value = self.if_written(Some(Row::decode(&key, stored)?));
                 entries.extend(value.map(|value| (key, value)));

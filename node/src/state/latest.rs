@@ -33,6 +33,11 @@ impl Row {
     pub(super) fn load(db: &dyn Db, key: &[u8]) -> Result<Option<Self>, StoreError> {
         db.get(Table::Latest, key)?.map(|stored| Self::decode(key, stored)).transpose()
     }
+
+    fn load_each(db: &dyn Db, keys: &[&[u8]]) -> Result<Vec<Option<Self>>, StoreError> {
+        let found = keys.iter().zip(db.get_each(Table::Latest, keys)?);
+        found.map(|(key, stored)| stored.map(|it| Self::decode(key, it)).transpose()).collect()
+    }
 }
 
 /// For each first byte that is scanned from its start, a key below which it has no entry.
@@ -46,10 +51,10 @@ pub(super) struct Floors(Mutex<BTreeMap<u8, Vec<u8>>>);
 pub(crate) struct Fetched(Mutex<Vec<(Vec<u8>, Option<Row>)>>);
 
 impl Fetched {
-    /// What cannot be read is left out, to fail again if it is needed.
-    pub(crate) fn of(db: &dyn Db, keys: impl Iterator<Item = Vec<u8>>) -> Self {
-        let fetch = |key: Vec<u8>| Row::load(db, &key).ok().map(|row| (key, row));
-        Self(Mutex::new(keys.filter_map(fetch).collect()))
+    /// If they cannot be read they are left out, to fail again where one is needed.
+    pub(crate) fn of(db: &dyn Db, keys: Vec<Vec<u8>>) -> Self {
+        let rows = Row::load_each(db, &keys.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        Self(Mutex::new(keys.into_iter().zip(rows.unwrap_or_default()).collect()))
     }
 }
 
@@ -74,8 +79,10 @@ impl<'a> Latest<'a> {
     pub(super) fn into_changes(self, writes: Writes) -> Result<Vec<Change>, StoreError> {
         let (mut seen, mut floors) = (self.seen.into_inner(), self.floors.0.lock());
         let mut changes = Vec::with_capacity(writes.len());
+        let unread = writes.keys().map(Vec::as_slice).filter(|key| !seen.contains_key(*key));
+        let mut unread = Row::load_each(self.db, &unread.collect::<Vec<_>>())?.into_iter();
         for (key, new) in writes {
-            let old = seen.remove(&key).map_or_else(|| Row::load(self.db, &key), Ok)?;
+            let old = seen.remove(&key).or_else(|| unread.next()).flatten();
             if let Some(floor) = key.first().and_then(|first| floors.get_mut(first))
                 && new.is_some()
                 && key < *floor

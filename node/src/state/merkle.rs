@@ -17,6 +17,9 @@ use super::{
 };
 use crate::db::{Batch, Db, Table};
 
+/// Above the mean of a block's leaves and branches, each with its key.
+const USUAL_NODE_BYTES: usize = 512;
+
 /// The tree's versions count its updates, and have nothing to do with heights.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub(super) struct Root {
@@ -74,6 +77,8 @@ pub(super) fn update(
 
 impl TreeUpdate {
     fn absorb(&mut self, root: Root, update: TreeUpdateBatch) -> Result<(), StoreError> {
+        let count = update.node_batch.nodes().len();
+        self.batch.reserve(count, count * USUAL_NODE_BYTES);
         for (key, node) in update.node_batch.nodes() {
             self.batch.put_borsh(Table::Nodes, &nodes::stored_key(key), node)?;
         }

@@ -208,6 +208,7 @@ impl Writer {
 
     fn rows(height: u64, changes: &[Change]) -> Batch {
         let mut batch = Batch::default();
+        batch.reserve(2 * changes.len(), changes.iter().map(Change::room).sum());
         for Change { key, old, new } in changes {
             match new {
                 Some(value) => Row::put(&mut batch, Table::Latest, key, height, value),
@@ -224,4 +225,12 @@ struct Change {
     key: Vec<u8>,
     old: Option<Row>,
     new: Option<Vec<u8>>,
+}
+
+impl Change {
+    /// About what its two rows take.
+    fn room(&self) -> usize {
+        let values = self.old.iter().map(|old| &old.value).chain(&self.new);
+        values.map(|value| 2 * self.key.len() + value.len()).sum()
+    }
 }

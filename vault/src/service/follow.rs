@@ -5,15 +5,12 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use consent_client::{Client, Error::BadAnswer, Tip};
+use consent_client::{Client, Error::BadAnswer, MAX_BLOCK_AGE, Tip};
 use consent_proto::v1 as pb;
 use x_consent::{KeyId, Timestamp};
 
 use super::{Vault, confirm::Outcome};
 use crate::{Error, store::Followed};
-
-/// Past this, a node is taken to be halted or behind, and its "allowed" to be stale.
-const MAX_LAG: Duration = Duration::from_secs(60);
 
 /// An unsealed vault's view of its chain.
 #[derive(Clone)]
@@ -197,9 +194,11 @@ impl Following {
         let block_time =
             SystemTime::UNIX_EPOCH + Duration::from(self.tip.time.since(Timestamp::EPOCH));
         match block_time.elapsed() {
-            Ok(lag) if lag > MAX_LAG && !self.is_devnet => Err(Error::Unavailable(format!(
-                "the node's newest block is over {MAX_LAG:?} old, so an expired consent could pass"
-            ))),
+            Ok(lag) if lag > Duration::from(MAX_BLOCK_AGE) && !self.is_devnet => {
+                Err(Error::Unavailable(format!(
+                    "the node's newest block is over {MAX_BLOCK_AGE} old, so an expired consent could pass"
+                )))
+            }
             _ => Ok(()),
         }
     }

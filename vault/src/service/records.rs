@@ -14,9 +14,8 @@ impl Following {
     /// The answer at the tip or, if that is pruned, at the newest block. It is never an older one.
     pub(super) async fn ask<Q: QueryRequest>(&self, request: &Q) -> Result<Q::Response, Error> {
         let (node, wanted) = (&self.node, self.tip.height);
-        let no_height = (SdkCode::CODESPACE, SdkCode::InvalidHeight as u32);
         match node.query(request, Some(wanted)).await {
-            Err(Refused(no)) if (no.codespace.as_str(), no.code) == no_height => {}
+            Err(Refused(no)) if no.sdk_code() == Some(SdkCode::InvalidHeight) => {}
             answer => return Ok(answer?),
         }
         // A refusal does not say its height, so only a node that has passed the tip is asked.

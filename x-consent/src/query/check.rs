@@ -2,7 +2,7 @@
 
 use consent_proto::v1 as pb;
 
-use super::asked_time;
+use super::{asked_time, read_once::ReadOnce};
 use crate::{Block, Error, Keeper, StoreRead, Timestamp, error::at_most, gate::Share, limits};
 
 impl<S: StoreRead> Keeper<S> {
@@ -14,9 +14,11 @@ impl<S: StoreRead> Keeper<S> {
         request: &pb::QueryCheckRequest,
     ) -> Result<pb::QueryCheckResponse, Error> {
         let (share, now) = (Share::try_from(request)?, asked_time(block, request.at)?);
+        // The explanation reads the same records again.
+        let keeper = Keeper::new(ReadOnce::new(&self.store));
         let pb::Verdict { allowed, error, message, purpose, restrictions } =
-            self.verdict(&share, now)?;
-        let (height, time, rules) = (block.height, Some(now.into()), self.explain(&share, now)?);
+            keeper.verdict(&share, now)?;
+        let (height, time, rules) = (block.height, Some(now.into()), keeper.explain(&share, now)?);
         Ok(pb::QueryCheckResponse {
             allowed,
             error,

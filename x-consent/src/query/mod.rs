@@ -4,6 +4,7 @@ mod check;
 mod explain;
 mod page;
 mod payloads;
+mod read_once;
 mod receipts;
 mod registry;
 

@@ -16,7 +16,7 @@ use std::{
 use bytes::Bytes;
 use parking_lot::Mutex;
 use tendermint_proto::v0_38::abci::Snapshot;
-use x_consent::{Digest, Entry, StoreRead};
+use x_consent::{Digest, Entry, StoreError, record};
 
 use super::{CHUNK_BYTES, FORMAT, HASH_BYTES};
 use crate::{
@@ -26,7 +26,6 @@ use crate::{
 };
 
 const KEPT: usize = 2;
-const ENTRIES_AT_ONCE: usize = 64;
 const METADATA: &str = "metadata";
 const UNFINISHED: &str = "unfinished";
 
@@ -122,11 +121,11 @@ impl Shelf {
             fs::remove_dir_all(&draft)?;
         }
         fs::create_dir(&draft)?;
-        let (mut metadata, mut start) = (Vec::<u8>::new(), Vec::<u8>::new());
-        loop {
-            let chunk = self.next_chunk(height, &start)?;
-            let Some((last, _)) = chunk.last() else { break };
-            start = [last.as_slice(), &[0]].concat();
+        let state = AtHeight::new(&*self.db, height);
+        let mut entries = record::scan(state, Vec::new(), END.into()).peekable();
+        let mut metadata = Vec::<u8>::new();
+        while entries.peek().is_some() {
+            let chunk = self.next_chunk(&mut entries)?;
             let bytes = to_borsh(&chunk).map_err(io::Error::other)?;
             write_synced(&draft.join((metadata.len() / HASH_BYTES).to_string()), &bytes)?;
             metadata.extend(Digest::of(&bytes).as_bytes());
@@ -139,25 +138,23 @@ impl Shelf {
         Ok(metadata.len() / HASH_BYTES)
     }
 
-    fn next_chunk(&self, height: u64, start: &[u8]) -> io::Result<Vec<Entry>> {
-        let state = AtHeight::new(&*self.db, height);
-        let (mut chunk, mut bytes) = (Vec::<Entry>::new(), 0);
-        while !self.stopping.load(Relaxed) {
-            let from = chunk.last().map_or(start.into(), |(last, _)| [last, &[0][..]].concat());
-            let entries = state.range(&from, END, ENTRIES_AT_ONCE).map_err(io::Error::other)?;
-            let is_last = entries.len() < ENTRIES_AT_ONCE;
-            for (key, value) in entries {
-                bytes += key.len() + value.len();
-                chunk.push((key, value));
-                if bytes >= CHUNK_BYTES {
-                    return Ok(chunk);
-                }
+    fn next_chunk(
+        &self,
+        entries: impl Iterator<Item = Result<Entry, StoreError>>,
+    ) -> io::Result<Vec<Entry>> {
+        let (mut chunk, mut bytes) = (Vec::new(), 0);
+        for entry in entries {
+            if self.stopping.load(Relaxed) {
+                return Err(io::Error::other("the node is stopping"));
             }
-            if is_last {
-                return Ok(chunk);
+            let (key, value) = entry.map_err(io::Error::other)?;
+            bytes += key.len() + value.len();
+            chunk.push((key, value));
+            if bytes >= CHUNK_BYTES {
+                break;
             }
         }
-        Err(io::Error::other("the node is stopping"))
+        Ok(chunk)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Reader, RpcError, fail, render};
+use super::{Reader, Rendered, RpcError, fail, render};
 use crate::{
     chain::{Searched, Validator, consensus_params_json},
     rpc::call::{Page, Part},
@@ -11,23 +11,24 @@ use crate::{
 const MAX_BLOCK_METAS: u64 = 20;
 
 impl Reader<'_> {
-    pub(super) fn at_height(&self, part: Part, height: Option<i64>) -> Result<Value, RpcError> {
-        self.part(part, self.existing(height)?)
-    }
-
-    pub(super) fn by_hash(&self, part: Part, hash: &[u8]) -> Result<Value, RpcError> {
+    pub(super) fn by_hash(&self, part: Part, hash: &[u8]) -> Result<Rendered, RpcError> {
         match (self.devnet.blocks.by_hash(Searched::Blocks, hash, self.tip)?, part) {
             (Some(position), _) => self.part(part, position.height),
-            (None, Part::Header) => Ok(json!({ "header": null })),
-            (None, _) => Ok(json!({ "block_id": render::block_id(None), "block": null })),
+            (None, Part::Header) => Rendered::of(&json!({ "header": null })),
+            (None, _) => {
+                Rendered::of(&json!({ "block_id": render::block_id(None), "block": null }))
+            }
         }
     }
 
-    pub(super) fn part(&self, part: Part, height: u64) -> Result<Value, RpcError> {
+    pub(super) fn part(&self, part: Part, height: u64) -> Result<Rendered, RpcError> {
         let blocks = &self.devnet.blocks;
-        Ok(match part {
+        Rendered::of(&match part {
+            // Straight to text: this is what an indexer reads of every block.
+            Part::Results => {
+                return Rendered::of(&render::BlockResults::of(&blocks.block(height)?));
+            }
             Part::Block => render::block_with_id(&blocks.bare_block(height)?),
-            Part::Results => json!(render::BlockResults::of(&blocks.block(height)?)),
             Part::Header => json!({ "header": render::header(&blocks.record(height)?.header) }),
             Part::Commit => {
                 let record = blocks.record(height)?;

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::{
     Rendered, Rpc, RpcError,
-    call::{Page, Part, Read},
+    call::{Page, Read},
     render,
 };
 use crate::devnet::Devnet;
@@ -27,11 +27,8 @@ impl Rpc {
     pub(super) fn read(&self, read: Read) -> Result<Rendered, RpcError> {
         let reader = Reader { devnet: &self.devnet, tip: self.devnet.height() };
         let result = match read {
-            // Straight to text: this is what an indexer reads of every block.
-            Read::AtHeight(Part::Results, height) => {
-                let block = self.devnet.blocks.block(reader.existing(height)?)?;
-                return Rendered::of(&render::BlockResults::of(&block));
-            }
+            Read::AtHeight(part, height) => return reader.part(part, reader.existing(height)?),
+            Read::ByHash(part, hash) => return reader.by_hash(part, &hash),
             Read::Health => Ok(json!({})),
             Read::Status => reader.status(&self.address),
             Read::NetInfo => {
@@ -43,8 +40,6 @@ impl Rpc {
             Read::AbciQuery { path, data, height, prove } => {
                 reader.abci_query(path, data, height, prove)
             }
-            Read::AtHeight(part, height) => reader.at_height(part, height),
-            Read::ByHash(part, hash) => reader.by_hash(part, &hash),
             Read::Blockchain { min, max } => reader.blockchain(min, max),
             Read::Validators { height, page } => reader.validators(height, page),
             Read::Tx { hash, prove } => reader.tx(&hash, prove),
