@@ -5,6 +5,7 @@ mod crowd;
 mod flat;
 mod processes;
 mod report;
+mod server;
 mod throughput;
 
 use std::path::PathBuf;
@@ -93,6 +94,7 @@ fn main() -> Result<()> {
             Bench::with_wallets(&args.dir, Sizes { wallets: 10 * sizes.wallets, ..sizes })?;
         let mut small = Bench::with_wallets(&args.dir, Sizes { wallets: sizes.block, ..sizes })?;
         flat::small_work(&mut large, &mut small, &mut report)?;
+        processes::checks(&mut large, &mut small, &mut report)?;
         processes::footprint(&mut large, &args.dir, &mut report)?;
         throughput::at_scale(large, rate, &mut report)?;
     }

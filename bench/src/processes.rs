@@ -1,15 +1,14 @@
 //! What is measured on other processes: `consentd`, the indexer and the peer.
 
 use std::{
-    env, fs,
-    io::{BufRead, BufReader},
     path::Path,
-    process::{Child, Command, Stdio},
+    process::{Command, Stdio},
     time::{Duration, Instant},
 };
 
 use anyhow::{Context, Result, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
+use consent_client::Client;
 use futures::future::try_join_all;
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -24,6 +23,7 @@ use crate::{
         Target::{AtLeast, AtMost},
         median_ms,
     },
+    server::Server,
 };
 
 const BATCH: usize = 100;
@@ -73,8 +73,7 @@ pub(crate) fn through_the_rpc(bench: &mut Bench, baseline: f64, report: &mut Rep
 pub(crate) fn indexer_backfill(bench: &mut Bench, report: &mut Report) -> Result<()> {
     eprintln!("==> The indexer's backfill");
     let (node, home) = (Server::devnet_of(bench)?, TempDir::new_in(bench.home.path())?);
-    let height =
-        block_on(async { Ok(consent_client::Client::new(&node.url)?.tip().await?.height) })?;
+    let height = block_on(async { Ok(Client::new(&node.url)?.tip().await?.height) })?;
     let start = Instant::now();
     let flags = ["indexer", "--listen", "127.0.0.1:0", "--node", &node.url];
     let indexer = Server::start("consent", &flags, home.path(), "url")?;
@@ -93,17 +92,36 @@ pub(crate) fn indexer_backfill(bench: &mut Bench, report: &mut Report) -> Result
     Ok(())
 }
 
+/// A `check` as a client waits for it, from a node of each chain in turns.
+pub(crate) fn checks(large: &mut Bench, small: &mut Bench, report: &mut Report) -> Result<()> {
+    let nodes = [Server::devnet_of(large)?, Server::devnet_of(small)?];
+    let mut times = [Vec::new(), Vec::new()];
+    block_on(async {
+        let clients = [Client::new(&nodes[0].url)?, Client::new(&nodes[1].url)?];
+        for turn in 0..20_000 {
+            let (bench, side) =
+                if turn / 500 % 2 == 0 { (&mut *large, 0) } else { (&mut *small, 1) };
+            let (request, start) = (bench.crowd.check(), Instant::now());
+            let answer = clients[side].query(&request, None).await?;
+            times[side].push(start.elapsed());
+            ensure!(answer.allowed, "a check was denied: {}", answer.message);
+        }
+        Ok(())
+    })?;
+    let [measured, baseline] = times.map(|times| 1e3 * median_ms(times));
+    let (name, what) = ("rpc_check_ratio", "the same through the RPC");
+    report.add(Row { name, what, unit: "µs", measured, baseline, target: AtMost(1.5) });
+    Ok(())
+}
+
 pub(crate) fn footprint(large: &mut Bench, dir: &Path, report: &mut Report) -> Result<()> {
     eprintln!("==> Memory and start-up");
     let node = load(large)?.1;
-    let status = fs::read_to_string(format!("/proc/{}/status", node.child.id()))?;
-    let peak =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
     report.add(Row {
         name: "resident_ratio",
         what: "consentd's peak memory there under load, over 1 GiB",
         unit: "MiB",
-        measured: peak.context("the kernel gives no VmHWM")?.parse::<f64>()? / 1024.0,
+        measured: node.peak_mebibytes()?,
         baseline: 1024.0,
         target: AtMost(1.0),
     });
@@ -192,54 +210,4 @@ fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
 
 fn http() -> Result<reqwest::Client> {
     Ok(reqwest::Client::builder().no_proxy().tls_built_in_root_certs(false).build()?)
-}
-
-/// A binary from beside this one, which has printed its ready line. Dropping it stops it cleanly.
-struct Server {
-    child: Child,
-    url: String,
-}
-
-impl Server {
-    fn devnet_of(bench: &mut Bench) -> Result<Self> {
-        bench.close();
-        Self::devnet(bench.home.path())
-    }
-
-    fn devnet(home: &Path) -> Result<Self> {
-        Self::start(
-            "consentd",
-            &["devnet", "--clock", "manual", "--listen", "127.0.0.1:0"],
-            home,
-            "rpc",
-        )
-    }
-
-    fn start(name: &str, flags: &[&str], home: &Path, url_key: &str) -> Result<Self> {
-        let mut command = Command::new(env::current_exe()?.with_file_name(name));
-        command
-            .args(flags)
-            .arg("--json")
-            .arg("--home")
-            .arg(home)
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null());
-        let mut server =
-            Self { child: command.spawn().context(name.to_owned())?, url: String::new() };
-        let mut line = String::new();
-        BufReader::new(server.child.stdout.as_mut().context("no output")?).read_line(&mut line)?;
-        let ready: Value = serde_json::from_str(&line).unwrap_or_default();
-        server.url = ready[url_key]
-            .as_str()
-            .with_context(|| format!("{name} did not start: {line}"))?
-            .into();
-        Ok(server)
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = Command::new("sh").arg("-c").arg(format!("kill {}", self.child.id())).status();
-        let _ = self.child.wait();
-    }
 }
