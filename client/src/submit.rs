@@ -11,6 +11,8 @@ use crate::{BlockEvents, Client, Error, Key, Refusal, Tx, client::time_of, event
 
 /// Each lost race means that another transaction of the same key got in.
 const MAX_RACES: u32 = 1_000;
+/// What a node says when it has taken a transaction, and then not seen it committed.
+const STOPPED_WAITING: [&str; 2] = ["timed out waiting", "txSub was canceled"];
 const POLLS: u32 = 120;
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
@@ -81,7 +83,7 @@ impl Client {
                 Err(Error::Refused(Refusal::new(&check.codespace, check.code.value(), &check.log)))
             }
             Ok(reply) => Ok((reply.height.value(), reply.tx_result)),
-            Err(Error::Rpc(text)) if text.contains("timed out waiting") => {
+            Err(Error::Rpc(text)) if STOPPED_WAITING.iter().any(|why| text.contains(why)) => {
                 self.poll(hash).await.map_err(|error| unconfirmed(hash, error))
             }
             Err(error @ Error::Unreachable { .. }) => Err(unconfirmed(hash, error)),
@@ -147,9 +149,14 @@ mod tests {
         let send = async |answer| {
             Client::in_process(Arc::new(Unindexed(answer))).broadcast(vec![1]).await.unwrap_err()
         };
-        let taken = send("timed out waiting for tx to be included in a block").await;
-        let Error::Unconfirmed { cause, .. } = taken else { panic!("{taken:?}") };
-        assert_eq!(cause, "transaction indexing is disabled");
+        for answer in [
+            "timed out waiting for tx to be included in a block",
+            "txSub was canceled (reason: CometBFT exited)",
+        ] {
+            let taken = send(answer).await;
+            let Error::Unconfirmed { cause, .. } = taken else { panic!("{taken:?}") };
+            assert_eq!(cause, "transaction indexing is disabled");
+        }
         assert!(matches!(send("mempool is full").await, Error::Rpc(_)));
     }
 }

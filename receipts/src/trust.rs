@@ -107,7 +107,9 @@ fn attributes(line: &str) -> Vec<(&str, &str)> {
     const SEPARATORS: [char; 2] = ['=', ':'];
     let line = line.trim_start_matches('#').trim();
     // An issuer's name may have spaces, so in this form it takes the whole line.
-    if let Some(issuer) = line.strip_prefix("iss:") {
+    if let Some((_, issuer)) =
+        line.split_once(':').filter(|(name, _)| name.trim_end().eq_ignore_ascii_case("iss"))
+    {
         return vec![("iss", issuer.trim())];
     }
     let mut words =

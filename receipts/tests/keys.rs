@@ -98,6 +98,10 @@ fn bundle_comments() {
         assert_eq!(with(&format!("# kid=k:1 iat=5 {retired}")).unwrap(), expected, "{retired}");
     }
     assert_eq!(with("# kid=a iat=5 ISS = us").unwrap(), with("# kid=a iat=5\n# iss: us").unwrap());
+    for name in ["iss:", "ISS:", "iss :"] {
+        let bundle = with(&format!("# kid=a iat=5\n# {name} Acme Ltd")).unwrap();
+        assert!(bundle.to_pem().contains("iss: Acme Ltd\n"), "{name}");
+    }
     assert_refused(with("# iat=5"), "no `kid`");
     assert_refused(with("# kid=a"), "no `iat`");
     assert_refused(with("# kid=a iat=5 retired=soon"), "Unix seconds");
