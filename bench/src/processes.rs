@@ -98,9 +98,10 @@ pub(crate) fn checks(large: &mut Bench, small: &mut Bench, report: &mut Report) 
     let mut times = [Vec::new(), Vec::new()];
     block_on(async {
         let clients = [Client::new(&nodes[0].url)?, Client::new(&nodes[1].url)?];
-        for turn in 0..20_000 {
+        let turn = small.sizes.block;
+        for asked in 0..20 * turn {
             let (bench, side) =
-                if turn / 500 % 2 == 0 { (&mut *large, 0) } else { (&mut *small, 1) };
+                if asked / turn % 2 == 0 { (&mut *large, 0) } else { (&mut *small, 1) };
             let (request, start) = (bench.crowd.check(), Instant::now());
             let answer = clients[side].query(&request, None).await?;
             times[side].push(start.elapsed());

@@ -9,7 +9,7 @@ fn every_part_of_the_benchmark_runs_and_reports_a_ratio() {
         .ok()
         .json();
     let details = report["details"].as_object().unwrap();
-    assert_eq!(details.len(), 11, "{report}");
+    assert_eq!(details.len(), 12, "{report}");
     assert!(details.contains_key("ratio_to_limit"));
     for (name, row) in details {
         assert!(
