@@ -98,9 +98,10 @@ fn bundle_comments() {
         assert_eq!(with(&format!("# kid=k:1 iat=5 {retired}")).unwrap(), expected, "{retired}");
     }
     assert_eq!(with("# kid=a iat=5 ISS = us").unwrap(), with("# kid=a iat=5\n# iss: us").unwrap());
-    for name in ["iss:", "ISS:", "iss :"] {
-        let bundle = with(&format!("# kid=a iat=5\n# {name} Acme Ltd")).unwrap();
-        assert!(bundle.to_pem().contains("iss: Acme Ltd\n"), "{name}");
+    let from = |line: &str| with(&format!("# kid=a iat=5\n# {line}")).unwrap();
+    for line in ["ISS: Acme Ltd", "iss : Acme Ltd"] {
+        assert_eq!(from(line), from("iss: Acme Ltd"), "{line}");
+        assert_ne!(from(line), from("iss: Acme"), "{line}");
     }
     assert_refused(with("# iat=5"), "no `kid`");
     assert_refused(with("# kid=a"), "no `iat`");
