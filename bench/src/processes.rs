@@ -101,7 +101,7 @@ pub(crate) fn checks(large: &mut Bench, small: &mut Bench, report: &mut Report) 
         let turn = small.sizes.block;
         for asked in 0..20 * turn {
             let (bench, side) =
-                if asked / turn % 2 == 0 { (&mut *large, 0) } else { (&mut *small, 1) };
+                if (asked / turn).is_multiple_of(2) { (&mut *large, 0) } else { (&mut *small, 1) };
             let (request, start) = (bench.crowd.check(), Instant::now());
             let answer = clients[side].query(&request, None).await?;
             times[side].push(start.elapsed());
