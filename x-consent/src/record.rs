@@ -97,14 +97,24 @@ pub fn scan<S: StoreRead>(
     start: Vec<u8>,
     end: Vec<u8>,
 ) -> impl Iterator<Item = Result<Entry, StoreError>> {
-    let (mut next, mut chunk) = (Some(start), Vec::new().into_iter());
+    in_chunks(move |last, limit| {
+        store.range(last.map(key_after).as_ref().unwrap_or(&start), &end, limit)
+    })
+}
+
+/// Walks entries that `read` gives up to a limit at a time, going on from the last key it gave.
+pub fn in_chunks(
+    read: impl Fn(Option<&[u8]>, usize) -> Result<Vec<Entry>, StoreError>,
+) -> impl Iterator<Item = Result<Entry, StoreError>> {
+    let (mut chunk, mut last, mut has_more) = (Vec::new().into_iter(), None, true);
     std::iter::from_fn(move || {
-        if chunk.len() == 0 {
-            let entries = match store.range(&next.take()?, &end, SCAN_CHUNK) {
+        if chunk.len() == 0 && std::mem::take(&mut has_more) {
+            let entries = match read(last.as_deref(), SCAN_CHUNK) {
                 Ok(entries) => entries,
                 Err(error) => return Some(Err(error)),
             };
-            next = entries.get(SCAN_CHUNK - 1).map(|(last, _)| key_after(last));
+            last = entries.get(SCAN_CHUNK - 1).map(|(key, _)| key.clone());
+            has_more = last.is_some();
             chunk = entries.into_iter();
         }
         chunk.next().map(Ok)

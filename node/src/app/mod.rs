@@ -108,7 +108,7 @@ impl App {
         let is_entitled = |message: &x_consent::Msg| {
             let ask = |last: Commit| keeper.may_withdraw(last.block()?, message).ok();
             let (signer, party) = (message.signer(), message.withdraws());
-            let question = (signer, party, message.subject());
+            let question = (signer, party, message.subject(), message.revoked_receipt());
             party == Some(signer)
                 || *known.entry(question).or_insert_with(|| last.and_then(ask).unwrap_or(true))
         };
@@ -129,7 +129,7 @@ impl App {
         let early = || Error::Protocol("Commit came before FinalizeBlock".into());
         let (staged, txs) = self.finalized.take().ok_or_else(early)?;
         let commit = || self.state.commit(staged, driver_writes, keep_from);
-        let (committed, ()) = beside(txs.len(), commit, move || drop(txs));
+        let (committed, ()) = beside(txs.count, commit, move || drop(txs));
         committed?;
         self.genesis.clear();
         Ok(())

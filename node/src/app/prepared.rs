@@ -19,14 +19,18 @@ pub(super) struct Prepared<'a> {
     app: &'a App,
     bytes: &'a [Bytes],
     chain_id: String,
-    groups: Decoded,
+    groups: Vec<OnceLock<Group>>,
     /// Set at the first bad signature, so that forgeries buy little execution.
     has_forgery: AtomicBool,
 }
 
-pub(super) type Decoded = Vec<OnceLock<Group>>;
+/// A block's transactions, once they have run. All that is left is to free them.
+pub(super) struct Decoded {
+    pub count: usize,
+    _groups: Vec<OnceLock<Group>>,
+}
 
-pub(super) struct Group {
+struct Group {
     txs: Vec<Screened>,
     records: Fetched,
 }
@@ -70,7 +74,7 @@ impl<'a> Prepared<'a> {
     }
 
     pub(super) fn into_decoded(self) -> Decoded {
-        self.groups
+        Decoded { count: self.bytes.len(), _groups: self.groups }
     }
 
     fn is_signed(&self, at: usize) -> bool {

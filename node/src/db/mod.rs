@@ -14,7 +14,10 @@ use borsh::{BorshDeserialize, BorshSerialize};
 pub use memory::MemoryDb;
 #[cfg(feature = "rocksdb")]
 pub use rocks::RocksDb;
-use x_consent::{Entry, StoreError, record::key_after};
+use x_consent::{
+    Entry, StoreError,
+    record::{in_chunks, key_after},
+};
 
 /// A database that threads can share.
 pub type SharedDb = Arc<dyn Db>;
@@ -102,29 +105,16 @@ impl dyn Db + '_ {
     pub(crate) fn scan(
         &self,
         table: Table,
-        mut start: Vec<u8>,
-        mut end: Vec<u8>,
+        start: Vec<u8>,
+        end: Vec<u8>,
         order: Order,
     ) -> impl Iterator<Item = Result<Entry, StoreError>> {
-        const CHUNK: usize = 64;
-        let mut chunk = Vec::new().into_iter();
-        let mut more = true;
-        std::iter::from_fn(move || {
-            if chunk.len() == 0 && std::mem::take(&mut more) {
-                let entries = match self.range(table, &start, &end, order, CHUNK) {
-                    Ok(entries) => entries,
-                    Err(error) => return Some(Err(error)),
-                };
-                if let Some((last, _)) = entries.get(CHUNK - 1) {
-                    more = true;
-                    match order {
-                        Order::Ascending => start = key_after(last),
-                        Order::Descending => end = last.clone(),
-                    }
-                }
-                chunk = entries.into_iter();
+        in_chunks(move |last, limit| match (last, order) {
+            (None, _) => self.range(table, &start, &end, order, limit),
+            (Some(last), Order::Ascending) => {
+                self.range(table, &key_after(last), &end, order, limit)
             }
-            chunk.next().map(Ok)
+            (Some(last), Order::Descending) => self.range(table, &start, last, order, limit),
         })
     }
 
@@ -140,4 +130,24 @@ pub(crate) fn to_borsh(value: &impl BorshSerialize) -> Result<Vec<u8>, StoreErro
 
 pub(crate) fn from_borsh<T: BorshDeserialize>(key: &[u8], value: &[u8]) -> Result<T, StoreError> {
     borsh::from_slice(value).map_err(|_| StoreError::Corrupt(key.to_vec()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_scan_gives_each_key_of_its_range_once_wherever_a_chunk_ends() {
+        let (db, mut batch): (SharedDb, _) = (Arc::new(MemoryDb::default()), Batch::default());
+        (0..=u8::MAX).for_each(|key| batch.put(Table::Meta, [key], "value"));
+        db.write(batch).unwrap();
+        for end in 10..=u8::MAX {
+            let keys = |order| -> Vec<u8> {
+                let entries = db.scan(Table::Meta, vec![10], vec![end], order);
+                entries.flat_map(|entry| entry.unwrap().0).collect()
+            };
+            assert_eq!(keys(Order::Ascending), Vec::from_iter(10..end));
+            assert_eq!(keys(Order::Descending), Vec::from_iter((10..end).rev()));
+        }
+    }
 }

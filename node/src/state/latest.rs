@@ -1,6 +1,9 @@
 //! The newest state, as the block being executed reads it.
 
-use std::{cell::RefCell, collections::BTreeMap};
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, BTreeSet},
+};
 
 use foldhash::HashMap;
 use parking_lot::Mutex;
@@ -52,7 +55,7 @@ pub(crate) struct Fetched(Mutex<Vec<(Vec<u8>, Option<Row>)>>);
 
 impl Fetched {
     /// If they cannot be read they are left out, to fail again where one is needed.
-    pub(crate) fn of(db: &dyn Db, keys: Vec<Vec<u8>>) -> Self {
+    pub(crate) fn of(db: &dyn Db, keys: BTreeSet<Vec<u8>>) -> Self {
         let rows = Row::load_each(db, &keys.iter().map(Vec::as_slice).collect::<Vec<_>>());
         Self(Mutex::new(keys.into_iter().zip(rows.unwrap_or_default()).collect()))
     }

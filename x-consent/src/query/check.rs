@@ -3,7 +3,9 @@
 use consent_proto::v1 as pb;
 
 use super::{asked_time, read_once::ReadOnce};
-use crate::{Block, Error, Keeper, StoreRead, Timestamp, error::at_most, gate::Share, limits};
+use crate::{
+    Block, Error, Keeper, StoreRead, Timestamp, Wallet, error::at_most, gate::Share, limits,
+};
 
 impl<S: StoreRead> Keeper<S> {
     /// Runs the gate and records nothing. A denial is an answer; only bad input and a failing
@@ -14,11 +16,13 @@ impl<S: StoreRead> Keeper<S> {
         request: &pb::QueryCheckRequest,
     ) -> Result<pb::QueryCheckResponse, Error> {
         let (share, now) = (Share::try_from(request)?, asked_time(block, request.at)?);
-        // The explanation reads the same records again.
+        // The gate and its explanation each read the scope and the provider for themselves.
         let keeper = Keeper::new(ReadOnce::new(&self.store));
+        let wallet = keeper.wallet(share.user);
         let pb::Verdict { allowed, error, message, purpose, restrictions } =
-            keeper.verdict(&share, now)?;
-        let (height, time, rules) = (block.height, Some(now.into()), keeper.explain(&share, now)?);
+            keeper.verdict(&wallet, &share, now)?;
+        let rules = keeper.explain(&wallet, &share, now)?;
+        let (height, time) = (block.height, Some(now.into()));
         Ok(pb::QueryCheckResponse {
             allowed,
             error,
@@ -45,15 +49,22 @@ impl<S: StoreRead> Keeper<S> {
             ..check
         })?;
         self.scope(&share.scope)?;
-        let verdict =
-            |user: &String| self.verdict(&Share { user: user.parse()?, ..share.clone() }, now);
+        let verdict = |user: &String| {
+            let user = user.parse()?;
+            self.verdict(&self.wallet(user), &Share { user, ..share.clone() }, now)
+        };
         let verdicts = request.user_addresses.iter().map(verdict).collect::<Result<_, _>>()?;
         Ok(pb::QueryCheckManyResponse { verdicts, height: block.height, time: Some(now.into()) })
     }
 
-    fn verdict(&self, share: &Share, now: Timestamp) -> Result<pb::Verdict, Error> {
-        let terms = self.wallet(share.user).and_then(|wallet| {
-            let (consent, grant) = self.gate(&wallet, share, now)?;
+    fn verdict(
+        &self,
+        wallet: &Result<Wallet, Error>,
+        share: &Share,
+        now: Timestamp,
+    ) -> Result<pb::Verdict, Error> {
+        let terms = wallet.as_ref().map_err(Clone::clone).and_then(|wallet| {
+            let (consent, grant) = self.gate(wallet, share, now)?;
             Ok((grant.purpose.to_string(), consent.restrictions.to_vec()))
         });
         match terms {

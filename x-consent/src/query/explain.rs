@@ -4,7 +4,7 @@
 use consent_proto::v1 as pb;
 
 use crate::{
-    Error, Keeper, StoreRead, Timestamp,
+    Error, Keeper, StoreRead, Timestamp, Wallet,
     gate::{Share, accesses_remain, conditions_hold, kind_is_allowed, purpose_matches},
 };
 
@@ -21,20 +21,25 @@ const RULES: [&str; 9] = [
 ];
 
 impl<S: StoreRead> Keeper<S> {
-    pub(super) fn explain(&self, share: &Share, now: Timestamp) -> Result<Vec<pb::Rule>, Error> {
-        let (wallet, scope) = (self.wallet(share.user), self.scope(&share.scope));
-        let consent = passed(Some(&wallet))
+    pub(super) fn explain(
+        &self,
+        wallet: &Result<Wallet, Error>,
+        share: &Share,
+        now: Timestamp,
+    ) -> Result<Vec<pb::Rule>, Error> {
+        let scope = self.scope(&share.scope);
+        let consent = passed(Some(wallet))
             .filter(|_| scope.is_ok())
             .map(|w| w.live_consent(&share.scope, now));
         let has_expired = matches!(consent, Some(Err(Error::ConsentExpired { .. })));
         let grant = passed(consent.as_ref()).map(|consent| self.live_grant(consent, share, now));
         let rows = [
-            outcome(Some(&wallet)),
+            outcome(Some(wallet)),
             outcome(Some(&scope)),
             if has_expired { Some(Ok(())) } else { outcome(consent.as_ref()) },
             outcome(consent.as_ref()).filter(|row| has_expired || row.is_ok()),
             outcome(grant.as_ref()),
-            passed(Some(&wallet)).map(|wallet| kind_is_allowed(wallet, share)),
+            passed(Some(wallet)).map(|wallet| kind_is_allowed(wallet, share)),
             passed(grant.as_ref()).map(|(grant, _)| purpose_matches(grant, share)),
             passed(grant.as_ref()).map(|(grant, provider)| conditions_hold(grant, provider)),
             passed(grant.as_ref()).map(|(grant, _)| accesses_remain(grant)),
