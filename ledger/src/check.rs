@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use x_consent::{Event, Timestamp};
 
 use crate::{
-    Ledger, Violation,
+    Ledger, Share, Violation,
     attributes::{is_asked_for, text, value},
     deadlines::{is_past, lapses_at},
 };
@@ -47,8 +47,9 @@ impl Ledger {
         match event.kind.as_str() {
             "IdentityShared" => {
                 let [provider, kind, purpose] =
-                    ["provider_address", "kind", "purpose"].map(|key| text(event, key));
-                let verdict = self.gate(&user, &scope, &provider, &kind, &purpose, now);
+                    &["provider_address", "kind", "purpose"].map(|key| text(event, key));
+                let share = Share { user: &user, scope: &scope, provider, kind, purpose };
+                let verdict = self.gate(share, now);
                 require(verdict.is_ok(), "an allowed share implies every gate rule", verdict)
             }
             // An erasure that someone asks for is due by that very message, so it is not yet owed.

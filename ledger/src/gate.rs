@@ -11,6 +11,21 @@ use crate::{
 /// How long after a data share its provider may fetch the payload.
 const RELEASE_WINDOW: Period = Period::from_secs(600);
 
+/// A share that a provider asks for, in the words of its event.
+#[derive(Clone, Copy, Debug)]
+pub struct Share<'a> {
+    /// The subject's address.
+    pub user: &'a str,
+    /// The scope's id.
+    pub scope: &'a str,
+    /// The provider's address.
+    pub provider: &'a str,
+    /// `data`, `verification` or `derived-features`.
+    pub kind: &'a str,
+    /// Empty if none is stated.
+    pub purpose: &'a str,
+}
+
 impl Ledger {
     /// Rows 1 to 4 of the gate.
     pub fn live(&self, user: &str, scope: &str, now: Timestamp) -> Result<(), &'static str> {
@@ -22,30 +37,15 @@ impl Ledger {
         require(now < deadline, "consent_expired")
     }
 
-    /// The gate: the name of the first error, if there is one. An empty purpose is not stated.
-    pub fn gate(
-        &self,
-        user: &str,
-        scope: &str,
-        provider: &str,
-        kind: &str,
-        purpose: &str,
-        now: Timestamp,
-    ) -> Result<(), &'static str> {
-        let grant = self.usable_grant(user, scope, provider, kind, purpose, now)?;
+    /// The gate: the name of the first error, if there is one.
+    pub fn gate(&self, share: Share, now: Timestamp) -> Result<(), &'static str> {
+        let grant = self.usable_grant(share, now)?;
         require(grant.max_accesses.is_none_or(|max| grant.accesses < max), "access_limit_reached")
     }
 
     /// Rows 1 to 8. The ninth is apart, since a share that used the last access may be fetched.
-    fn usable_grant(
-        &self,
-        user: &str,
-        scope: &str,
-        provider: &str,
-        kind: &str,
-        purpose: &str,
-        now: Timestamp,
-    ) -> Result<&Grant, &'static str> {
+    fn usable_grant(&self, share: Share, now: Timestamp) -> Result<&Grant, &'static str> {
+        let Share { user, scope, provider, kind, purpose } = share;
         self.live(user, scope, now)?;
         let subject = &self.subjects[user];
         let consent = &subject.consents[scope];
@@ -81,7 +81,8 @@ impl Ledger {
         let payload = newest.ok_or("payload_not_found")?;
         require(!is_past(self.erasure_due(subject, payload), now), "payload_erased")?;
         if reader != user {
-            let grant = self.usable_grant(user, scope, reader, "data", "", now)?;
+            let share = Share { user, scope, provider: reader, kind: "data", purpose: "" };
+            let grant = self.usable_grant(share, now)?;
             let was_just_shared = grant.shared.as_ref().is_some_and(|(key_id, at)| {
                 *key_id == payload.key_id && now.since(*at) < RELEASE_WINDOW
             });

@@ -15,6 +15,7 @@ mod view;
 use std::collections::BTreeMap;
 
 use consent_proto::v1 as pb;
+pub use gate::Share;
 use x_consent::Period;
 
 use crate::records::{Provider, Scope, Subject};

@@ -1,7 +1,7 @@
 //! The keeper never gives the ledger cause to object, so these events do.
 #![allow(clippy::unwrap_used)]
 
-use consent_ledger::Ledger;
+use consent_ledger::{Ledger, Share};
 use consent_proto::v1 as pb;
 use x_consent::{Event, Period, Timestamp};
 
@@ -71,8 +71,8 @@ fn a_share_taken_on_trust_grants_nothing() {
     let mut ledger = ledger();
     ledger.apply(day(1), &by("alice", "ProviderRevoked").with("provider_address", "bank"));
     ledger.apply(day(1), &share());
-    let verdict = ledger.gate("alice", SCOPE, "bank", "data", "", day(1));
-    assert_eq!(verdict, Err("provider_not_authorized"));
+    let share = Share { user: "alice", scope: SCOPE, provider: "bank", kind: "data", purpose: "" };
+    assert_eq!(ledger.gate(share, day(1)), Err("provider_not_authorized"));
 }
 
 #[test]

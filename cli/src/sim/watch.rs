@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use consent_client::{BlockEvents, Client, Error as ClientError};
-use consent_ledger::{Ledger, Violation};
+use consent_ledger::{Ledger, Share, Violation};
 use consent_node::{app::Queries, db::SharedDb};
 use consent_proto::v1 as pb;
 use serde_json::Value;
@@ -88,8 +88,10 @@ impl Watch {
             && text(json, "time") == self.now.to_string()
         {
             let [user, scope, provider, kind] =
-                ["user_address", "scope_id", "provider_address", "kind"].map(|key| text(json, key));
-            let verdict = self.ledger.gate(&user, &scope, &provider, &kind, "", self.now);
+                &["user_address", "scope_id", "provider_address", "kind"]
+                    .map(|key| text(json, key));
+            let verdict =
+                self.ledger.gate(Share { user, scope, provider, kind, purpose: "" }, self.now);
             return verdict.map_err(|error| {
                 Violation::new(
                     "an allowed share implies every gate rule",

@@ -8,7 +8,7 @@ mod reference;
 
 use std::{cell::RefCell, collections::BTreeSet};
 
-use consent_ledger::Ledger;
+use consent_ledger::{Ledger, Share};
 use consent_proto::v1 as pb;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use x_consent::{Address, Error, Event, Keeper, Msg, Period, Timestamp};
@@ -207,10 +207,14 @@ impl<'a> Trial<'a> {
             let (kind, wire_kind) = KINDS[world.block.height as usize % KINDS.len()];
             let (scope_id, provider_address) = (asked.scope_id, asked.reader_address);
             let purpose = ["", "KYC", "", "AML"][world.block.height as usize % 4];
-            let expected = model
-                .gate(&user_address, &scope_id, &provider_address, kind, purpose, now)
-                .err()
-                .unwrap_or_default();
+            let share = Share {
+                user: &user_address,
+                scope: &scope_id,
+                provider: &provider_address,
+                kind,
+                purpose,
+            };
+            let expected = model.gate(share, now).err().unwrap_or_default();
             let check = pb::QueryCheckRequest {
                 user_address: user_address.clone(),
                 scope_id,

@@ -4,7 +4,7 @@
 
 use std::collections::BTreeSet;
 
-use consent_ledger::Ledger;
+use consent_ledger::{Ledger, Share};
 use consent_proto::v1 as pb;
 use x_consent::{Address, Event, Period, Timestamp};
 
@@ -149,7 +149,9 @@ impl Model {
                 (self.user, self.actor) = (user, provider);
                 let (user, provider, kind) =
                     (user.to_string(), provider.to_string(), KINDS[kind].0);
-                self.ledger.gate(&user, &scope, &provider, kind, purpose, self.now)?;
+                let share =
+                    Share { user: &user, scope: &scope, provider: &provider, kind, purpose };
+                self.ledger.gate(share, self.now)?;
                 let key = self
                     .ledger
                     .release(&user, &scope, &user, self.now)
