@@ -239,6 +239,7 @@ impl Client {
             ErrorDetail::Serde(_) | ErrorDetail::MalformedJson(_) => {
                 self.unreachable("what answers there is not a CometBFT RPC")
             }
+            ErrorDetail::ClientInternal(failed) => self.unreachable(&failed.reason),
             _ => self.unreachable(error.trace().root_cause()),
         })
     }

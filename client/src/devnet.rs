@@ -71,9 +71,9 @@ impl Client {
             return Err(Error::NotADevnet);
         }
         let request = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
-        let reply = self.rpc.call(request, MINING_TIMEOUT).await;
+        let reply = self.rpc.call(request.to_string(), MINING_TIMEOUT).await;
         let reply = reply.map_err(|cause| self.unreachable(cause))?;
-        match serde_json::from_value(reply).map_err(Error::bad_answer)? {
+        match serde_json::from_slice(&reply).map_err(Error::bad_answer)? {
             Reply::Made { result } => Ok(result.first_height.value()..=result.height.value()),
             Reply::Refused { error } => Err(Error::Rpc(error.data)),
         }

@@ -178,9 +178,9 @@ impl EventStream {
             }
             return Ok(());
         };
-        match timeout(SILENCE, socket.blocks.next()).await {
-            Ok(Some(Ok(event))) => self.accept(event.data)?,
-            Ok(Some(Err(_)) | None) => self.socket = None,
+        match timeout(SILENCE, socket.blocks.recv()).await {
+            Ok(Some(event)) => self.accept(event.data)?,
+            Ok(None) => self.socket = None,
             Err(_silence) => {
                 self.refresh_tip().await?;
                 if self.known_tip >= self.next_height {

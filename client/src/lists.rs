@@ -1,7 +1,7 @@
 //! Lists and records. A whole list is read page by page, at one height.
 
 use consent_proto::{QueryRequest, v1 as pb};
-use prost::Name;
+use prost::{Message, Name};
 use tendermint_rpc::Client as _;
 use x_consent::{Address, ErrorCode, KeyId, limits};
 
@@ -141,18 +141,20 @@ impl Client {
 
     async fn all_pages<Q: QueryRequest, T>(
         &self,
-        height: Option<u64>,
+        mut height: Option<u64>,
         request: impl Fn(Option<pb::PageRequest>) -> Q,
         split: impl Fn(Q::Response) -> (Vec<T>, Option<pb::PageResponse>),
     ) -> Result<Vec<T>, Error> {
-        let height = self.or_newest(height).await?;
-        let mut all = Vec::new();
-        let take = |page| {
-            let (items, next) = split(page);
+        let (mut all, mut pager) = (Vec::new(), Pager::default());
+        // The node picks the first page's height, since it may make a block to give a fresh verdict.
+        while let page @ Some(_) = pager.request() {
+            let (page, at) =
+                self.query_bytes(Q::PATH, request(page).encode_to_vec(), height).await?;
+            let (items, next) = split(Q::Response::decode(&*page).map_err(Error::bad_answer)?);
+            height = Some(at);
             all.extend(items);
-            next
-        };
-        self.each_page(height, Vec::new(), request, take).await?;
+            pager.advance(next)?;
+        }
         Ok(all)
     }
 

@@ -3,16 +3,17 @@
 use std::{sync::Arc, time::Duration};
 
 use async_trait::async_trait;
-use reqwest::Url;
+use reqwest::{StatusCode, Url, header::CONTENT_TYPE};
 use serde_json::Value;
-use tendermint_rpc::{HttpClient, Response, SimpleRequest};
+use tendermint_rpc::{Response, SimpleRequest};
 
-use crate::Error;
+use crate::{
+    Error,
+    http::{REQUEST_TIMEOUT, http_client, http_exchange},
+};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-pub(crate) const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
-/// Shorter than a node keeps an idle connection, so that no request goes out on a closing one.
-const IDLE_TIMEOUT: Duration = Duration::from_secs(5);
+/// ABCI's own bound on a block's results. A lower one could stop a stream at some block for good.
+const MAX_REPLY_BYTES: usize = 2 << 30;
 
 /// A node in this process.
 #[async_trait]
@@ -23,17 +24,13 @@ pub trait InProcess: Send + Sync {
 
 #[derive(Clone)]
 pub(crate) enum Transport {
-    Http { url: Url, http: reqwest::Client, rpc: Box<HttpClient> },
+    Http { url: Url, http: reqwest::Client },
     InProcess(Arc<dyn InProcess>),
 }
 
 impl Transport {
     pub(crate) fn http(text: &str) -> Result<Self, Error> {
-        let invalid = || Error::InvalidUrl(text.to_owned());
-        let (url, http) = http_client(text)?;
-        let rpc = url.as_str().parse().map_err(|_| invalid())?;
-        let rpc = HttpClient::builder(rpc).client(http.clone()).build().map_err(|_| invalid())?;
-        Ok(Self::Http { url, http, rpc: rpc.into() })
+        http_client(text).map(|(url, http)| Self::Http { url, http })
     }
 
     pub(crate) fn url(&self) -> Option<&Url> {
@@ -43,56 +40,35 @@ impl Transport {
         }
     }
 
-    /// For the methods that `tendermint-rpc`'s closed list does not have.
-    pub(crate) async fn call(&self, request: Value, timeout: Duration) -> Result<Value, String> {
+    /// The reply to a JSON-RPC request, or why there is none.
+    pub(crate) async fn call(&self, request: String, timeout: Duration) -> Result<Vec<u8>, String> {
         match self {
-            Self::Http { url, http, .. } => {
-                let sent = http.post(url.clone()).timeout(timeout).json(&request).send();
-                let reply = async { sent.await?.json().await };
-                reply.await.map_err(|error| error.without_url().to_string())
+            Self::Http { url, http } => {
+                let post = http.post(url.clone()).header(CONTENT_TYPE, "application/json");
+                let reply = http_exchange(post.timeout(timeout).body(request), MAX_REPLY_BYTES);
+                match reply.await.map_err(|error| error.to_string())? {
+                    (StatusCode::OK, body) => Ok(body),
+                    (status, _) => Err(format!("it answers with HTTP status {status}")),
+                }
             }
             Self::InProcess(node) => {
-                node.call(request).await.ok_or_else(|| "it has stopped".into())
+                let request = serde_json::from_str(&request).map_err(|error| error.to_string())?;
+                let reply = node.call(request).await.ok_or("it has stopped")?;
+                Ok(reply.to_string().into())
             }
         }
     }
 }
 
+/// `tendermint-rpc`'s own HTTP client would read a reply of any length.
 #[async_trait]
 impl tendermint_rpc::Client for Transport {
     async fn perform<R: SimpleRequest>(
         &self,
         request: R,
     ) -> Result<R::Output, tendermint_rpc::Error> {
-        if let Self::Http { rpc, .. } = self {
-            return rpc.perform(request).await;
-        }
-        let request =
-            serde_json::from_str(&request.into_json()).map_err(tendermint_rpc::Error::serde)?;
-        let reply = self.call(request, REQUEST_TIMEOUT).await;
+        let reply = self.call(request.into_json(), REQUEST_TIMEOUT).await;
         let reply = reply.map_err(tendermint_rpc::Error::client_internal)?;
-        R::Response::from_string(reply.to_string()).map(Into::into)
+        R::Response::from_string(reply).map(Into::into)
     }
-}
-
-/// Reads `http://`, `https://` or `tcp://` and a host, or a bare `host:port`, and makes an HTTP
-/// client for it with this crate's timeouts.
-pub fn http_client(text: &str) -> Result<(Url, reqwest::Client), Error> {
-    let invalid = || Error::InvalidUrl(text.to_owned());
-    let url = match text.split_once("://").unwrap_or(("http", text)) {
-        ("http" | "tcp", rest) => Url::parse(&format!("http://{rest}")),
-        ("https", _) => Url::parse(text),
-        _ => return Err(invalid()),
-    };
-    let url = url.map_err(|_| invalid())?;
-    let mut http = reqwest::Client::builder()
-        .connect_timeout(CONNECT_TIMEOUT)
-        .timeout(REQUEST_TIMEOUT)
-        .pool_idle_timeout(IDLE_TIMEOUT)
-        .redirect(reqwest::redirect::Policy::none())
-        .tls_built_in_root_certs(url.scheme() == "https");
-    if matches!(url.host_str(), Some("127.0.0.1" | "localhost" | "[::1]")) {
-        http = http.no_proxy();
-    }
-    Ok((url, http.build().map_err(|_| invalid())?))
 }

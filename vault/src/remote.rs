@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use async_trait::async_trait;
-use consent_client::{Client, Key};
+use consent_client::{Client, Key, http_exchange};
 use consent_proto::v1::{self as pb, vault_request::Action};
 use prost::Message;
 use serde::Deserialize;
@@ -44,30 +44,15 @@ struct Http {
 impl Link for Http {
     async fn post(&self, path: &str, body: Vec<u8>) -> Result<(u16, Vec<u8>), Error> {
         let base = self.url.as_str().trim_end_matches('/');
-        let exchange = async {
-            let mut response = self.client.post(format!("{base}/{path}")).body(body).send().await?;
-            let mut reply = Vec::new();
-            while reply.len() <= MAX_REPLY_BYTES
-                && let Some(chunk) = response.chunk().await?
-            {
-                reply.extend_from_slice(&chunk);
+        let request = self.client.post(format!("{base}/{path}")).body(body);
+        match http_exchange(request, MAX_REPLY_BYTES).await {
+            Ok((status, reply)) => Ok((status.as_u16(), reply)),
+            Err(why) => {
+                // The whole URL may have a password.
+                let origin = self.url.origin().ascii_serialization();
+                Err(Error::Unavailable(format!("cannot reach the vault at {origin}: {why}")))
             }
-            Ok((response.status().as_u16(), reply))
-        };
-        let (status, reply) = exchange.await.map_err(|error: reqwest::Error| {
-            let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |cause| {
-                cause.source()
-            });
-            Error::Unavailable(format!(
-                "cannot reach the vault at {base}: {}",
-                causes.last().unwrap_or(&error)
-            ))
-        })?;
-        if reply.len() > MAX_REPLY_BYTES {
-            let why = format!("the reply from {base} is over {MAX_REPLY_BYTES} bytes");
-            return Err(Error::Unavailable(why));
         }
-        Ok((status, reply))
     }
 }
 
