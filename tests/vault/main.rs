@@ -5,6 +5,7 @@
 mod busy_nodes;
 mod chains;
 mod crashes;
+mod finality;
 mod refusals;
 mod rig;
 mod syncs;

@@ -42,11 +42,17 @@ impl Vault {
             return Err(Error::NotErased(id));
         }
         // Destroying again costs two reads, and mends a copy that has somehow come back.
-        let local = self.with_store(move |store| {
+        let is_final = self.with_store(move |store| {
             store.destroy(&[id])?;
-            Ok((store.destroyed_in(id)?, store.oldest_epoch()))
+            if how.lost {
+                return Ok(false);
+            }
+            store.adopt_erasure(id)?;
+            // A restore can bring a key into a later epoch, in which it is then destroyed again.
+            let is_behind = |epoch: u32| store.oldest_epoch() > epoch.max(how.epoch);
+            Ok(store.destroyed_in(id)?.is_some_and(is_behind))
         });
-        let (destroyed_in, oldest_epoch) = local.await?;
+        let is_final = is_final.await?;
 
         let (user_address, custodian) = (payload.user_address.parse()?, self.identity.custodian());
         let (outcome, method, checks) = if how.lost {
@@ -71,8 +77,7 @@ impl Vault {
             tool: how.tool,
             checks: checks.into_iter().map(String::from).collect(),
             releases: releases(&view, user_address, id, stored, condemned).await?,
-            // A restore can bring a key into a later epoch, in which it is then destroyed again.
-            is_final: !how.lost && oldest_epoch > destroyed_in.unwrap_or(0).max(how.epoch),
+            is_final,
             issued: Moment { height: view.tip.height, time: view.tip.time },
             custodian: custodian.account_key.address(),
             signer: custodian.certificate_key,

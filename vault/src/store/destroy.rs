@@ -28,6 +28,15 @@ impl KeyStore {
         gone.into_iter().try_for_each(|id| self.overwrite(id, Writes::IfChanged))
     }
 
+    /// Records a key that was destroyed elsewhere, or in files that are lost, as destroyed now.
+    /// So its erasure is final only after a rotation of this vault's own.
+    pub(crate) fn adopt_erasure(&mut self, id: KeyId) -> Result<(), StoreError> {
+        if self.entries.contains_key(&id) {
+            return Ok(());
+        }
+        self.append(&[Slot::tombstone(id, self.secrets.current.epoch)])
+    }
+
     /// Finishes the destructions that a crash interrupted, and leaves a blank intent of full size.
     pub(super) fn finish_intent(&mut self) -> Result<(), StoreError> {
         let intent = self.disk.read(INTENT)?;

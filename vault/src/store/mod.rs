@@ -59,7 +59,7 @@ impl KeyStore {
                 return Err(StoreError::Damaged("vault.json"));
             }
             if Secrets::load(&*disk)?.is_none() {
-                Secret { epoch: 1, key: cipher::random_key(&mut OsRng)? }.save(&*disk)?;
+                Secret::create(&*disk, 1)?;
             }
             let vault_id = KeyId::from_bytes(cipher::random()?);
             Meta { format: FORMAT, vault_id, followed: None }.save(&*disk)?;
@@ -73,17 +73,21 @@ impl KeyStore {
         let secrets = Secrets::require(&*disk)?;
         let mut store =
             Self { disk, meta, secrets, entries: HashMap::new(), unproven: BTreeSet::new() };
-        store.index_and_repair()?;
+        let epochs_in_use = store.index_and_repair()?;
         if store.secrets.retiring.is_none() {
             store.secrets.destroy_other(&*store.disk)?;
+        } else if !epochs_in_use.contains(&store.secrets.current.epoch) {
+            // The rotation may have died before its sync. No key depends on this cell yet.
+            store.secrets.current.save(&*store.disk)?;
         }
         store.finish_intent()?;
         Ok(store)
     }
 
-    fn index_and_repair(&mut self) -> Result<(), StoreError> {
+    /// Returns the epochs of the live keys.
+    fn index_and_repair(&mut self) -> Result<BTreeSet<u32>, StoreError> {
         let first_slot = self.followed().map_or(u64::MAX, |followed| followed.first_slot);
-        let mut tried = BTreeSet::new();
+        let mut epochs = BTreeSet::new();
         for run in Run::all(&*self.disk)? {
             let run = run?;
             for (index, slot) in (run.first..).zip(&run.slots) {
@@ -93,7 +97,7 @@ impl KeyStore {
                 };
                 let live = slot.is_live();
                 // A secret that does not fit must stop the vault before it adds keys under it.
-                if live && tried.insert(slot.epoch) {
+                if live && epochs.insert(slot.epoch) {
                     self.secrets.unwrap(slot)?;
                 }
                 if self.entries.insert(slot.id, Entry { index, live }).is_some() {
@@ -105,7 +109,7 @@ impl KeyStore {
             }
             run.save(&*self.disk, Writes::IfChanged)?;
         }
-        Ok(())
+        Ok(epochs)
     }
 
     /// How many keys are live.

@@ -84,7 +84,8 @@ fn wipe_torn(disk: &dyn Disk) -> Result<(), StoreError> {
 impl KeyStore {
     fn merge(&mut self, path: &Path, exported: Option<&Secrets>) -> Result<Restored, StoreError> {
         let mut restored = Restored::default();
-        let mut batch = Vec::new();
+        let (mut batch, current) = (Vec::new(), self.secrets.current.clone());
+        let shares_epochs = exported.is_none_or(|theirs| theirs.current.key == current.key);
         backup::read(path, |slot, blob| {
             match (self.entries.get(&slot.id), slot.is_live()) {
                 (Some(own), true) if !own.live => {
@@ -95,10 +96,12 @@ impl KeyStore {
                 (None, true) => {
                     let opened = self.secrets.unwrap(&slot);
                     let key = opened.or_else(|shut| exported.ok_or(shut)?.unwrap(&slot))?;
-                    batch.push(Slot::wrap(slot.id, slot.valid_until, &key, &self.secrets.current)?);
+                    batch.push(Slot::wrap(slot.id, slot.valid_until, &key, &current)?);
                     restored.added += 1;
                 }
-                (None, false) => batch.push(slot),
+                (None, false) if shares_epochs => batch.push(slot),
+                // Another vault's epochs say nothing of when this one rotated.
+                (None, false) => batch.push(Slot::tombstone(slot.id, current.epoch)),
             }
             // A backup that ran beside an upload may have only the start of its ciphertext.
             if !blob.is_empty() && !self.blob(slot.id)?.starts_with(blob) {

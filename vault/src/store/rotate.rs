@@ -1,11 +1,9 @@
-//! Rotation, which makes every older backup useless. Run again after a crash, it goes on where it was.
+//! Rotation, which makes every older backup useless. It can be run again after a crash.
 
 use std::path::Path;
 
-use rand_core::OsRng;
-
 use super::{KeyStore, Run, Secret, Secrets, Slot, Writes, backup, exported::write_secret};
-use crate::{StoreError, cipher};
+use crate::StoreError;
 
 /// What a rotation did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,13 +23,23 @@ impl KeyStore {
         backup_path: &Path,
         secret_path: Option<&Path>,
     ) -> Result<Rotated, StoreError> {
-        if self.secrets.retiring.is_none() {
-            let epoch =
-                self.secrets.current.epoch.checked_add(1).ok_or(StoreError::Damaged("secret"))?;
-            let next = Secret { epoch, key: cipher::random_key(&mut OsRng)? };
-            next.save(&*self.disk)?;
-            self.secrets.retiring = Some(std::mem::replace(&mut self.secrets.current, next));
+        // The vault may have been backed up under an unfinished rotation's secret, so that goes too.
+        if self.secrets.retiring.is_some() {
+            self.retire(backup_path, secret_path)?;
         }
+        let epoch =
+            self.secrets.current.epoch.checked_add(1).ok_or(StoreError::Damaged("secret"))?;
+        let next = Secret::create(&*self.disk, epoch)?;
+        self.secrets.retiring = Some(std::mem::replace(&mut self.secrets.current, next));
+        Ok(Rotated { epoch, keys: self.retire(backup_path, secret_path)? })
+    }
+
+    /// Leaves the current secret as the only one, and returns how many keys it wraps.
+    fn retire(
+        &mut self,
+        backup_path: &Path,
+        secret_path: Option<&Path>,
+    ) -> Result<usize, StoreError> {
         let current = &self.secrets.current;
         for run in Run::all(&*self.disk)? {
             let mut run = run?;
@@ -41,7 +49,7 @@ impl KeyStore {
                     *slot = Slot::wrap(slot.id, slot.valid_until, &key, current)?;
                 }
             }
-            run.save(&*self.disk, Writes::IfChanged)?;
+            run.save(&*self.disk, Writes::Always)?;
         }
         let new_alone = Secrets { current: current.clone(), retiring: None };
         let keys = backup::verified_backup(&*self.disk, &self.meta, &new_alone, backup_path)?;
@@ -52,6 +60,6 @@ impl KeyStore {
             write_secret(&self.meta, &new_alone, path)?;
         }
         self.secrets.destroy_other(&*self.disk)?;
-        Ok(Rotated { epoch: new_alone.current.epoch, keys })
+        Ok(keys)
     }
 }

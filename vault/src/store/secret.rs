@@ -4,11 +4,15 @@
 //! the cell of its parity, and both are in use only while a rotation is under way. A cell is the
 //! epoch (4 bytes), the secret (32) and the start of their SHA-256 (16), overwritten in place.
 
+use rand_core::OsRng;
 use x_consent::Digest;
 use zeroize::Zeroizing;
 
 use super::slot::Slot;
-use crate::{Disk, StoreError, cipher::SecretKey};
+use crate::{
+    Disk, StoreError,
+    cipher::{self, SecretKey},
+};
 
 const FILE: &str = "secret";
 const CELL_SPACING: u64 = 4_096;
@@ -41,6 +45,14 @@ impl Secret {
 
     pub(super) fn save(&self, disk: &dyn Disk) -> Result<(), StoreError> {
         write_cell(disk, self.epoch, &self.encode())
+    }
+
+    /// Makes the secret of a new epoch. One whose sync fails is taken back, since the next process
+    /// would find it in the system's cache and wrap keys under it.
+    pub(super) fn create(disk: &dyn Disk, epoch: u32) -> Result<Self, StoreError> {
+        let secret = Self { epoch, key: cipher::random_key(&mut OsRng)? };
+        secret.save(disk).inspect_err(|_| drop(blank_cell(disk, epoch)))?;
+        Ok(secret)
     }
 }
 
@@ -101,9 +113,9 @@ fn read_cell(disk: &dyn Disk, epoch: u32) -> Result<Cell, StoreError> {
     Ok(cell)
 }
 
+/// It writes even a cell that reads as blank, which may be so only in the system's cache.
 fn blank_cell(disk: &dyn Disk, epoch: u32) -> Result<(), StoreError> {
-    let blank = Cell::new([0; CELL_BYTES]);
-    if read_cell(disk, epoch)? == blank { Ok(()) } else { write_cell(disk, epoch, &blank) }
+    write_cell(disk, epoch, &Cell::new([0; CELL_BYTES]))
 }
 
 fn write_cell(disk: &dyn Disk, epoch: u32, cell: &Cell) -> Result<(), StoreError> {
