@@ -156,3 +156,21 @@ fn a_long_block_time_does_not_keep_an_expired_consent_allowed() {
     let verdict = || devnet.consent("check --user alice --scope veid.basic --provider bank").json();
     eventually("the denial", || (verdict()["error"] == "consent_expired").then_some(()));
 }
+
+#[test]
+fn a_long_block_time_does_not_keep_an_expired_receipt_active() {
+    let devnet = Devnet::start("--block-time 1h");
+    devnet.ok("enroll --from alice --consent-basic --consent-purpose KYC");
+    devnet.ok("receipt issue --from alice --format kantara --scope veid.basic --output r");
+    devnet.ok("refresh --from alice --scope veid.basic --expires-in 1s");
+    let status = || devnet.ok("receipt list --user alice")["receipts"][0]["status"].take();
+    eventually("the expiry", || (status() == "expired").then_some(()));
+}
+
+#[test]
+fn a_wall_clock_is_not_warped_to_a_time_that_has_passed_since_the_last_block() {
+    let devnet = Devnet::start("--block-time 1h");
+    let last: Timestamp = devnet.ok("status")["time"].as_str().unwrap().parse().unwrap();
+    let line = format!("dev warp --to {}", last.saturating_add(Period::from_nanos(1)));
+    devnet.consent(&line).fails(1, "invalid_time", "before the devnet's clock");
+}

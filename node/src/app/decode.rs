@@ -65,6 +65,8 @@ impl Tx {
             return refuse(SdkCode::UnknownExtensionOptions, "this chain has no extension options");
         }
         within(SdkCode::MemoTooLarge, "bytes of memo", body.memo.len(), limits::MEMO_BYTES)?;
+        let fee = auth_info.fee.unwrap_or_default();
+        within(SdkCode::InvalidCoins, "coins in its fee", fee.amount.len(), limits::FEE_COINS)?;
         let messages = messages(body.messages)?;
         Ok(Self {
             signers: signers(&messages, auth_info.signer_infos, raw.signatures)?,
@@ -72,7 +74,7 @@ impl Tx {
             body_bytes: raw.body_bytes,
             auth_info_bytes: raw.auth_info_bytes,
             timeout_height: body.timeout_height,
-            fee: auth_info.fee.unwrap_or_default(),
+            fee,
         })
     }
 

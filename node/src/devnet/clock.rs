@@ -81,12 +81,17 @@ impl Clock {
     }
 
     pub(super) fn target(self, warp: Warp, last: Timestamp) -> Result<Timestamp, ControlError> {
+        let present = self.present(last);
         let target = match warp {
-            Warp::By(period) => self.present(last).saturating_add(period),
+            Warp::By(period) => present.saturating_add(period),
             Warp::To(time) => time,
         };
         if target <= last {
             return Err(ControlError::Backwards { target, last });
+        }
+        // Such a block would count as fresh, and call a consent live that has since expired.
+        if target < present {
+            return Err(ControlError::Past { target, present });
         }
         if is_reachable(target) { Ok(target) } else { Err(ControlError::TooFar) }
     }

@@ -30,6 +30,8 @@ pub(super) enum Control {
 pub(crate) enum ControlError {
     #[error("time cannot go back: {target} is not after the last block, at {last}")]
     Backwards { target: Timestamp, last: Timestamp },
+    #[error("time cannot go back: {target} is before the devnet's clock, at {present}")]
+    Past { target: Timestamp, present: Timestamp },
     #[error("a devnet's time must be before the year 9900")]
     TooFar,
     #[error("one call mines 1 to {MAX_MINED} blocks")]

@@ -128,6 +128,11 @@ fn a_bad_transaction_is_refused_by_name_in_both_check_and_execution_and_changes_
             "use SIGN_MODE_DIRECT",
         ),
         (alices(|p| p.auth.fee.as_mut().unwrap().amount.push(coin)), 10, "no token"),
+        (
+            alices(|p| p.auth.fee.as_mut().unwrap().amount = vec![Default::default(); 17]),
+            10,
+            "17 coins",
+        ),
         (alices(|p| p.auth.fee.as_mut().unwrap().granter = "someone".into()), 18, "granters"),
         (alices(|p| p.auth.fee.as_mut().unwrap().gas_limit = 10), 11, "gasWanted: 10, gasUsed: "),
         (
