@@ -6,6 +6,7 @@ mod devnet;
 pub mod messages;
 mod process;
 mod sockets;
+mod websocket;
 
 use std::{
     env, fs,
@@ -18,6 +19,7 @@ use std::{
 pub use devnet::Devnet;
 pub use process::{Output, Running, binary, run};
 pub use sockets::{Decoy, free_ports, http, http_client, http_text};
+pub use websocket::{Socket, connect, soon};
 
 /// The root of the repository.
 pub fn root() -> &'static Path {

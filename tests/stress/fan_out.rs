@@ -16,7 +16,7 @@ use consent_node::{
     rpc::{self, Rpc},
 };
 use consent_tests::{
-    eventually, http,
+    Socket, eventually, http,
     messages::{enroll, numbered},
 };
 use serde_json::{Value, json};
@@ -25,7 +25,7 @@ use tempfile::NamedTempFile;
 use tokio::{net::TcpListener, task::JoinSet};
 use x_consent::{Entry, StoreError};
 
-use crate::rig::{CHAIN_ID, Socket, report, request, size};
+use crate::rig::{CHAIN_ID, report, request, size};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Gate {
@@ -119,7 +119,7 @@ async fn one_large_block_reaches_every_subscriber_whole_while_a_stalled_one_is_d
         readers.spawn(async move {
             let (mut digest, mut kept) = (Sha256::new(), Vec::new());
             for _ in 0..frames {
-                let frame = socket.next().await.unwrap();
+                let frame = socket.next_text().await.unwrap();
                 digest.update(&frame);
                 kept.extend((number == 0).then_some(frame));
             }
@@ -149,10 +149,10 @@ async fn one_large_block_reaches_every_subscriber_whole_while_a_stalled_one_is_d
 
     let drops = || fs::read_to_string(&log).unwrap().matches("took no frame").count();
     eventually("the drop", || (drops() > 0).then_some(()));
-    let (mut taken, mut frame) = (0, stalled.next().await.unwrap());
+    let (mut taken, mut frame) = (0, stalled.next_text().await.unwrap());
     while !announced(&frame).is_null() {
         assert_eq!(announced(&frame)["TxResult"]["index"], taken / copies);
-        (taken, frame) = (taken + 1, stalled.next().await.unwrap());
+        (taken, frame) = (taken + 1, stalled.next_text().await.unwrap());
     }
     assert!(frame.contains("events are complete through height 2"), "{frame}");
     assert_eq!(call(&url, "dev_mine", json!({}))["height"], "5");

@@ -2,13 +2,13 @@
 
 use consent_client::Tx;
 use consent_proto::v1 as pb;
-use consent_tests::{Devnet, Running, binary, eventually, messages::account};
+use consent_tests::{Devnet, Running, binary, eventually, messages::account, soon};
 use consent_vault::Remote;
 use rand::Rng;
 
 use crate::{
     load::{Load, Remains},
-    rig::{random, report, size, soon},
+    rig::{random, report, size},
     small_disk::SmallDisk,
 };
 

@@ -7,8 +7,9 @@ use std::{
 
 use consent_client::Tx;
 use consent_tests::{
-    Devnet, eventually,
+    Devnet, Socket, connect, eventually,
     messages::{enroll, grant, numbered},
+    soon,
 };
 use consent_vault::{MAX_REQUEST_BYTES, Remote};
 use futures::{SinkExt, StreamExt, future::join_all};
@@ -21,7 +22,7 @@ use tokio_tungstenite::tungstenite::Message;
 
 use crate::{
     big_chain::devnet_with,
-    rig::{Socket, connect, peak_mib, report, request, size, soon},
+    rig::{peak_mib, report, request, size},
 };
 
 const CAP_MIB: u64 = 1_024;
@@ -101,7 +102,7 @@ async fn what_is_too_large_or_too_deep_is_refused_at_every_entrance() {
         (request("tx_search", json!({ "query": "[,\"".repeat(100_000) })).to_string(), "512"),
     ] {
         assert_says(devnet.post(text.clone()).await.1, words);
-        assert_says(socket.call(text).await, words);
+        assert_says(socket.exchange(text).await, words);
     }
     socket.subscribe("tm.event = 'Tx'").await;
     // The node need not take the end of it.

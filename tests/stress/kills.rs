@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use consent_tests::{Devnet, Running, binary, eventually};
+use consent_tests::{Devnet, Running, binary, eventually, soon};
 use rand::Rng;
 use tokio::time::sleep;
 
 use crate::{
     load::{Load, Remains},
-    rig::{random, report, size, soon},
+    rig::{random, report, size},
 };
 
 async fn survives(flags: &str, stream: u64) {

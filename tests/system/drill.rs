@@ -1,7 +1,15 @@
 use std::{fs, os::unix::fs::PermissionsExt, path::Path};
 
-use consent_tests::{Decoy, Devnet, Output, binary, run};
+use axum::{
+    Router,
+    body::Bytes,
+    http::{StatusCode, Uri},
+};
+use consent_tests::{Decoy, Devnet, Output, binary, http_client, run};
+use consent_vault::forensics::keys_in_vault;
 use serde_json::Value;
+
+use crate::stand_ins::serve;
 
 fn drill(dir: &Path, flags: &str) -> Output {
     let scratch = dir.join("tmp");
@@ -127,8 +135,29 @@ fn on_a_running_network_the_drill_says_what_it_did_not_run_and_touches_no_other_
         after["time"].as_str().unwrap().starts_with("2030-01-01T00:00:00"),
         "it moved the clock"
     );
+    assert_eq!(keys_in_vault(&devnet.path("node/vault")).unwrap().len(), 2);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_drill_that_cannot_finish_on_a_network_still_leaves_no_key() {
+    let devnet = Devnet::manual();
+    let (vault, files) = (format!("{}/vault", devnet.url), devnet.path("node/vault"));
+    let seen = files.clone();
+    let takes_four_keys = async move |path: Uri, body: Bytes| {
+        // Each key is in both slot files.
+        if path == "/request" && keys_in_vault(&seen).unwrap().len() == 2 * 4 {
+            return (StatusCode::BAD_GATEWAY, Bytes::new());
+        }
+        let reply = http_client().post(format!("{vault}{path}")).body(body).send().await.unwrap();
+        (StatusCode::from_u16(reply.status().as_u16()).unwrap(), reply.bytes().await.unwrap())
+    };
+    let proxy = serve(Router::new().fallback(takes_four_keys)).await;
+
+    let output = drill(&devnet.path(""), &format!("--node {} --vault {proxy}", devnet.url));
+    output.fails(1, "drill_failed", "FAILED");
     assert_eq!(
-        consent_vault::forensics::keys_in_vault(&devnet.path("node/vault")).unwrap().len(),
-        2
+        checks(&output.json(), "passed"),
+        ["1 The drill erases its remaining keys as it leaves: 4 of 4"]
     );
+    assert_eq!(keys_in_vault(&files).unwrap().len(), 0);
 }

@@ -16,6 +16,7 @@ mod operating;
 mod payloads;
 mod receipts;
 mod scenarios;
+mod stand_ins;
 mod subscriptions;
 mod tendermint_client;
 mod trust;

@@ -5,48 +5,10 @@ use std::time::Duration;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use consent_client::{Error, Tx};
 use consent_tests::{
-    Devnet, eventually,
+    Devnet, Socket, eventually,
     messages::{enroll, numbered},
 };
-use futures::{SinkExt, StreamExt};
 use serde_json::{Value, json};
-use tokio::{
-    net::{TcpSocket, TcpStream},
-    time::timeout,
-};
-use tokio_tungstenite::{WebSocketStream, client_async, tungstenite::Message};
-
-struct Socket(WebSocketStream<TcpStream>);
-
-impl Socket {
-    async fn open(devnet: &Devnet) -> Self {
-        let address = devnet.url.trim_start_matches("http://");
-        let tcp = TcpSocket::new_v4().unwrap();
-        // So that the kernel cannot read on this client's behalf for long.
-        tcp.set_recv_buffer_size(128 << 10).unwrap();
-        let stream = tcp.connect(address.parse().unwrap()).await.unwrap();
-        Self(client_async(format!("ws://{address}/websocket"), stream).await.unwrap().0)
-    }
-
-    async fn call(&mut self, id: u64, method: &str, query: &str) -> Value {
-        let request =
-            json!({ "jsonrpc": "2.0", "id": id, "method": method, "params": { "query": query } });
-        self.0.send(Message::text(request.to_string())).await.unwrap();
-        self.next().await.unwrap()
-    }
-
-    /// `None` at a close frame. A socket that merely breaks fails the test.
-    async fn next(&mut self) -> Option<Value> {
-        loop {
-            match timeout(Duration::from_secs(120), self.0.next()).await.unwrap().unwrap().unwrap()
-            {
-                Message::Text(text) => return Some(serde_json::from_str(&text).unwrap()),
-                Message::Close(_) => return None,
-                _ => {}
-            }
-        }
-    }
-}
 
 /// The height that a subscription's last error names.
 fn complete_through(why: &str) -> u64 {
@@ -57,7 +19,7 @@ fn complete_through(why: &str) -> u64 {
 #[tokio::test]
 async fn a_block_is_announced_in_cometbfts_order_under_the_clients_own_id_and_text() {
     let mut devnet = Devnet::manual();
-    let mut socket = Socket::open(&devnet).await;
+    let mut socket = Socket::open(&devnet.url).await;
     assert_eq!(
         socket.call(7, "subscribe", " tm.event  EXISTS").await,
         json!({ "jsonrpc": "2.0", "id": 7, "result": {} })
@@ -100,7 +62,7 @@ async fn a_block_is_announced_in_cometbfts_order_under_the_clients_own_id_and_te
 #[tokio::test]
 async fn a_burst_far_past_cometbfts_buffer_reaches_a_late_reader_whole() {
     let devnet = Devnet::manual();
-    let mut socket = Socket::open(&devnet).await;
+    let mut socket = Socket::open(&devnet.url).await;
     socket.call(1, "subscribe", "tm.event='Tx'").await;
     let txs =
         (0..600).map(numbered).map(|key| Tx::new(&enroll(&key)).sign(&key, "consent-devnet", 0));
@@ -118,7 +80,7 @@ async fn a_burst_far_past_cometbfts_buffer_reaches_a_late_reader_whole() {
 async fn a_stalled_subscriber_gets_an_unbroken_run_then_an_error_while_blocks_go_on() {
     const QUERIES: u64 = 100;
     let devnet = Devnet::manual();
-    let mut socket = Socket::open(&devnet).await;
+    let mut socket = Socket::open(&devnet.url).await;
     for id in 0..=QUERIES {
         // A hundred different ways to ask for every block.
         let (padding, part) =
@@ -179,7 +141,7 @@ async fn the_clients_stream_resumes_after_a_crash_and_notices_a_reset() {
 #[tokio::test]
 async fn a_subscriber_that_is_behind_when_the_node_stops_is_told_how_far_it_got() {
     let mut devnet = Devnet::manual();
-    let mut socket = Socket::open(&devnet).await;
+    let mut socket = Socket::open(&devnet.url).await;
     for id in 0..20 {
         socket
             .call(
@@ -200,4 +162,16 @@ async fn a_subscriber_that_is_behind_when_the_node_stops_is_told_how_far_it_got(
     let complete = complete_through(why.as_str().unwrap());
     assert!(complete - 1 <= frames && complete < 1_001, "{why} after {frames}");
     assert_eq!(stopping.join().unwrap(), Some(0));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_clients_stream_skips_nothing_after_a_pause_in_reading() {
+    let devnet = Devnet::manual();
+    let (client, mut stream) = (devnet.client(), devnet.client().events_from(2));
+    // With nothing to fetch, it subscribes.
+    assert!(tokio::time::timeout(Duration::from_secs(1), stream.next()).await.is_err());
+    client.mine(300).await.unwrap();
+    for height in 2..=301 {
+        assert_eq!(stream.next().await.unwrap().height, height);
+    }
 }

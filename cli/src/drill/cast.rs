@@ -73,8 +73,7 @@ impl Drill {
                 Entry::Occupied(known) => Rc::clone(known.get()),
                 Entry::Vacant(new) => Rc::clone(new.insert(Rc::new(self.enroll().await?))),
             };
-            let specimen = self.make(owner, label, scope, off_chain, trigger).await?;
-            self.specimens.push(specimen);
+            self.add_specimen(owner, label, scope, off_chain, trigger).await?;
         }
 
         let (mut own, mut shared) = (Vec::new(), Vec::new());
@@ -101,14 +100,14 @@ impl Drill {
         Ok(key)
     }
 
-    async fn make(
-        &self,
+    async fn add_specimen(
+        &mut self,
         owner: Rc<Key>,
         label: &'static str,
         scope: &'static str,
         off_chain: bool,
         trigger: Option<&'static str>,
-    ) -> Result<Specimen, Failure> {
+    ) -> Result<(), Failure> {
         let (user_address, scope_id) = (owner.address().to_string(), scope.to_owned());
         let admit = pb::MsgGrantProvider {
             user_address: user_address.clone(),
@@ -129,10 +128,25 @@ impl Drill {
         // Unguessable and incompressible, so that a scan would find it even in a compressed file.
         let plaintext = Digest::of(made_up_key()?.public_key()).as_bytes().to_vec();
         let upload = self.vault.put(&owner, scope, &plaintext, off_chain).await?;
-        self.send(&owner, Tx::new(&upload)).await?;
         let id = upload.key_id.parse()?;
-        let record = self.client.payload(id, None).await?.unwrap_or_default();
-        Ok(Specimen { label, owner, scope, trigger, plaintext, id, record, stolen: None })
+        let filed = async {
+            self.send(&owner, Tx::new(&upload)).await?;
+            Ok::<_, Failure>(self.client.payload(id, None).await?.unwrap_or_default())
+        };
+        let filed = filed.await;
+        // It may be on the chain even after a failure, and then it must be erased with the rest.
+        let record = filed.as_ref().cloned().unwrap_or_default();
+        self.specimens.push(Specimen {
+            label,
+            owner,
+            scope,
+            trigger,
+            plaintext,
+            id,
+            record,
+            stolen: None,
+        });
+        filed.map(drop)
     }
 
     /// Takes the backup, and shows that the later attacks work while the keys are there.

@@ -7,6 +7,7 @@ mod attack;
 mod cast;
 mod erase;
 mod html;
+mod leave;
 mod record;
 mod scan;
 mod stage;
@@ -127,6 +128,9 @@ impl Drill {
                     format!("{}: {}", failure.name, failure.message),
                 );
                 stopped = true;
+                if self.stage.is_none() {
+                    self.leave().await;
+                }
             }
         }
         self.record.certificates = self.certificates;

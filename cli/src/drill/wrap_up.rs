@@ -1,9 +1,7 @@
 //! Steps 5 and 6: the backup, the rotation, and what must still be true at the end.
 
-use std::{collections::BTreeSet, fs};
+use std::fs;
 
-use consent_client::Tx;
-use consent_proto::v1 as pb;
 use consent_vault::forensics;
 
 use super::{Drill, NEEDS_FILES, cast::BACKUP, scan::Files};
@@ -127,8 +125,8 @@ impl Drill {
     async fn replay(&mut self) -> Result<(), Failure> {
         const CLAIM: &str = "The chain replays to the same hash with no vault";
         let Some(stage) = &mut self.stage else {
-            self.record.skip(CLAIM, NEEDS_FILES)?;
-            return self.leave().await;
+            self.leave().await;
+            return self.record.skip(CLAIM, NEEDS_FILES);
         };
         stage.stop_vault();
         fs::remove_dir_all(stage.vault_dir()).map_err(Failure::io("remove the vault"))?;
@@ -137,29 +135,6 @@ impl Drill {
         let replayed = stage.run(&["replay"]).await?;
         let detail = format!("{} blocks, app hash {}", replayed["blocks"], status.app_hash);
         self.record.check(CLAIM, replayed["app_hash"] == status.app_hash, detail);
-        Ok(())
-    }
-
-    /// On a real network, the made-up subjects close their accounts and so leave no key behind.
-    async fn leave(&mut self) -> Result<(), Failure> {
-        let mut closed = BTreeSet::new();
-        let mut findings = Vec::new();
-        for specimen in self.specimens.iter().filter(|specimen| specimen.trigger.is_none()) {
-            if closed.insert(specimen.owner.address()) {
-                self.send(
-                    &specimen.owner,
-                    Tx::new(&pb::MsgCloseAccount { user_address: specimen.user_address() }),
-                )
-                .await?;
-            }
-            let fault = match self.vault.await_certificate(specimen.id).await {
-                Ok(certificate) if certificate.certificate.is_destroyed() => None,
-                Ok(_) => Some("its key was lost, not destroyed".to_owned()),
-                Err(error) => Some(error.to_string()),
-            };
-            findings.push((specimen.label, fault));
-        }
-        self.record.check_each("The drill erases its own neighbours as it leaves", findings);
         Ok(())
     }
 }
