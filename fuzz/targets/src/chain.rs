@@ -31,17 +31,20 @@ pub(crate) struct Chain {
 }
 
 impl Chain {
-    /// The devnet's genesis with a list of signers, and then [`story::PAST`].
-    pub(crate) fn with_past() -> Result<Self> {
-        let db: SharedDb = Arc::new(MemoryDb::default());
-        let mut genesis = chain::GenesisFile::devnet("2030-01-01".parse()?)?;
-        let listed = ["alice", "bob", "carol", "bank"].into_iter().filter_map(devnet::account);
-        genesis.app_state.consent.listed_signers = Some(listed.map(|key| key.address()).collect());
-        let mut options = Options::default();
+    pub(crate) fn starting_from(genesis: chain::GenesisFile) -> Result<Self> {
+        let (db, mut options): (SharedDb, _) = (Arc::new(MemoryDb::default()), Options::default());
         (options.clock, options.genesis) = (Some(ClockKind::Manual), Some(genesis));
         let devnet = Devnet::start(db.clone(), &options)?;
         devnet.stop()?;
-        let chain = Self { db, id: devnet.chain_id().into() };
+        Ok(Self { db, id: devnet.chain_id().into() })
+    }
+
+    /// The devnet's genesis with a list of signers, and then [`story::PAST`].
+    pub(crate) fn with_past() -> Result<Self> {
+        let mut genesis = chain::GenesisFile::devnet("2030-01-01".parse()?)?;
+        let listed = ["alice", "bob", "carol", "bank"].into_iter().filter_map(devnet::account);
+        genesis.app_state.consent.listed_signers = Some(listed.map(|key| key.address()).collect());
+        let chain = Self::starting_from(genesis)?;
         for line in story::PAST.lines() {
             let refusal = chain.block(TICK, Some(chain.sign_line(line)?))?;
             ensure!(refusal.is_none(), "{line} is refused: {refusal:?}");
@@ -102,8 +105,10 @@ impl Chain {
         self.ask(&request::Query { path, data, height: 0u32.into(), prove: false })
     }
 
-    pub(crate) fn height(&self) -> Result<u64> {
-        Ok(Queries::new(self.db.clone()).info()?.last_block_height.value())
+    pub(crate) fn check_round_trip(&self) -> Result<()> {
+        let queries = Queries::new(self.db.clone());
+        let height = queries.info()?.last_block_height.value();
+        queries.check_round_trip(height).map(drop).context("the state does not survive an export")
     }
 
     /// Everything but the accounts, whose sequences even a refused transaction advances.

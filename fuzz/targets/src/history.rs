@@ -1,7 +1,6 @@
 //! A few [lines](story) of messages and waits, each signed properly and committed in a block.
 
 use anyhow::{Context, Result, ensure};
-use consent_node::app::Queries;
 use consent_proto::descriptors;
 use x_consent::Period;
 
@@ -49,8 +48,7 @@ impl Rig for Histories {
                 break;
             }
         }
-        let (queries, height) = (Queries::new(chain.db.clone()), chain.height()?);
-        queries.check_round_trip(height).context("the state does not survive an export")?;
+        chain.check_round_trip()?;
         Ok(accepted)
     }
 }
