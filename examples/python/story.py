@@ -63,6 +63,8 @@ try:
     send(provider, share)
 except grpc.RpcError as error:
     # The simulation refuses it, so nothing is broadcast.
+    if "consent_not_granted" not in str(error.details()):
+        raise
     print(f"refused: {error.details()}")
 else:
     sys.exit("the share was not refused")

@@ -53,7 +53,8 @@ await share();
 await send(userAddress, "MsgRevokeConsent", { userAddress, scopeId });
 
 // The simulation refuses it, so nothing is broadcast.
-await share().then(
-  () => assert.fail("the share was not refused"),
-  (error: Error) => console.log(`refused: ${error.message}`),
-);
+await assert.rejects(share, (error: Error) => {
+  assert.match(error.message, /consent_not_granted/);
+  console.log(`refused: ${error.message}`);
+  return true;
+});
