@@ -108,7 +108,7 @@ impl App {
         let is_entitled = |message: &x_consent::Msg| {
             let ask = |last: Commit| keeper.may_withdraw(last.block()?, message).ok();
             let (signer, party) = (message.signer(), message.withdraws());
-            let question = (signer, party, message.subject(), message.revoked_receipt());
+            let question = (signer, party, message.subject());
             party == Some(signer)
                 || *known.entry(question).or_insert_with(|| last.and_then(ask).unwrap_or(true))
         };

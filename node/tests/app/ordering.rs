@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 
 use consent_client::Tx;
-use consent_proto::{QueryRequest, v1 as pb};
-use consent_tests::messages::{account, admit, enroll, grant, revoke, share};
+use consent_proto::v1 as pb;
+use consent_tests::messages::{account, grant, revoke, share};
 use proptest::{collection::vec, prelude::*, sample::select, test_runner::RngSeed};
-use prost::Message;
 
 use crate::driver::*;
 
@@ -88,50 +87,6 @@ fn a_provider_gains_nothing_by_withdrawing_too() {
         ("alice", vec!["-"]),
     ];
     assert_eq!(propose(&sent), [2, 3, 0, 1]);
-}
-
-#[test]
-fn a_redemption_yields_to_the_issuers_revocation_of_its_receipt() {
-    let ([alice, bank, bob], mut driver) = (["alice", "bank", "bob"].map(account), Driver::new());
-    let [user_address, issuer_address] = [&alice, &bank].map(|key| key.address().to_string());
-    let consents = Tx::new(&enroll(&alice)).and(&grant(&alice, "veid.basic"));
-    driver.send(&alice, &consents.and(&admit(&alice, "veid.basic", &bank)));
-    let asked = pb::QueryWalletRequest { user_address: user_address.clone() };
-    let wallet = driver.query(pb::QueryWalletRequest::PATH, asked.encode_to_vec(), false).value;
-    let anchor = pb::MsgAnchorReceipt {
-        issuer_address: issuer_address.clone(),
-        user_address: user_address.clone(),
-        scope_id: "veid.basic".into(),
-        consent_version: pb::QueryWalletResponse::decode(wallet)
-            .unwrap()
-            .wallet
-            .unwrap()
-            .consent_version,
-        receipt_id: "r".into(),
-        digest: "d1".repeat(32),
-        format: "kantara".into(),
-        ..Default::default()
-    };
-    assert_eq!(driver.send(&bank, &Tx::new(&anchor)).log, "");
-
-    let redeem = pb::MsgRedeemReceipt {
-        redeemer_address: bob.address().to_string(),
-        user_address: user_address.clone(),
-        receipt_id: "r".into(),
-        digest: anchor.digest,
-    };
-    let revoke_receipt = |id: &str| pb::MsgRevokeReceipt {
-        signer: issuer_address.clone(),
-        user_address: user_address.clone(),
-        receipt_id: id.into(),
-        reason: String::new(),
-    };
-    let txs = [
-        Tx::new(&revoke_receipt("mistyped")).sign(&bank, CHAIN_ID, 1),
-        Tx::new(&revoke_receipt("r")).sign(&bank, CHAIN_ID, 2),
-        Tx::new(&redeem).and(&revoke(&bob, "veid.basic")).sign(&bob, CHAIN_ID, 0),
-    ];
-    assert_eq!(driver.propose(i64::MAX, &txs), txs);
 }
 
 proptest! {

@@ -103,18 +103,13 @@ impl<S: StoreRead> Keeper<S> {
             return Ok(custodian.is_some_and(|it| it.account_key.address() == msg.signer()));
         }
         let Some(party) = msg.withdraws() else { return Ok(false) };
-        let (store, signer) = (&self.store, msg.signer());
-        let wallet = || Ok::<_, Error>(keys::wallet(party).load(store)?.filter(|it| !it.closed));
-        Ok(match &msg.action {
-            Action::Order(_) => self.roles()?.authority == Some(signer),
+        let wallet = keys::wallet(party).load(&self.store)?.filter(|wallet| !wallet.closed);
+        Ok(match msg.action {
+            Action::Order(_) => self.roles()?.authority == Some(msg.signer()),
             Action::OnBehalf { .. } => {
-                wallet()?.is_some_and(|wallet| wallet.has_delegate(signer, block.time))
+                wallet.is_some_and(|wallet| wallet.has_delegate(msg.signer(), block.time))
             }
-            Action::RevokeReceipt { receipt, .. } if signer != party => {
-                let anchor = keys::anchor(party, &receipt.id).load(store)?;
-                anchor.is_some_and(|anchor| anchor.issuer == signer && anchor.revoked_at.is_none())
-            }
-            _ => wallet()?.is_some(),
+            _ => wallet.is_some(),
         })
     }
 

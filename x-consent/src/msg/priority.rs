@@ -20,17 +20,13 @@ impl Msg {
         match &self.action {
             Action::Change(change) => change.is_withdrawal().then_some(self.signer),
             Action::OnBehalf { user, change } => change.is_withdrawal().then_some(*user),
-            Action::RevokeReceipt { receipt, .. } => Some(receipt.user),
+            Action::RevokeReceipt { receipt, .. } if receipt.user == self.signer => {
+                Some(self.signer)
+            }
             Action::Order(Order::Revoke { user, .. }) => Some(*user),
             Action::Order(Order::SetSuspended { provider, suspended: true, .. }) => Some(*provider),
             _ => None,
         }
-    }
-
-    /// If the message revokes a receipt: its id, on which the signer's right to do so depends.
-    pub fn revoked_receipt(&self) -> Option<String> {
-        let Action::RevokeReceipt { receipt, .. } = &self.action else { return None };
-        Some(receipt.id.to_string())
     }
 
     /// If the message is a share, or a redemption by someone else: its subject and its signer.

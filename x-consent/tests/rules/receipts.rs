@@ -303,17 +303,3 @@ proptest! {
         world.assert_survives_export();
     }
 }
-
-#[test]
-fn an_issuers_revocation_is_a_withdrawal_while_there_is_something_to_revoke() {
-    let mut world = World::sharing(None);
-    world.ok(evidence(&world, BANK, "r"));
-    let counts = |world: &World, (signer, id)| {
-        let message = withdraw(signer, id).try_into().unwrap();
-        x_consent::Keeper::new(&world.store).may_withdraw(world.block, &message).unwrap()
-    };
-    let cases = [(ALICE, "r"), (BANK, "r"), (BANK, "other"), (CLINIC, "r")];
-    assert_eq!(cases.map(|case| counts(&world, case)), [true, true, false, false]);
-    world.ok(withdraw(BANK, "r"));
-    assert!(!counts(&world, (BANK, "r")));
-}
