@@ -1,6 +1,6 @@
 //! How requests reach a node: over HTTP, or by a function call.
 
-use std::{sync::Arc, time::Duration};
+use std::{panic::catch_unwind, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use reqwest::{StatusCode, Url, header::CONTENT_TYPE};
@@ -69,6 +69,8 @@ impl tendermint_rpc::Client for Transport {
     ) -> Result<R::Output, tendermint_rpc::Error> {
         let reply = self.call(request.into_json(), REQUEST_TIMEOUT).await;
         let reply = reply.map_err(tendermint_rpc::Error::client_internal)?;
-        R::Response::from_string(reply).map(Into::into)
+        // Its decoder panics on some text that is not base64, and the node is not trusted.
+        let parsed = catch_unwind(|| R::Response::from_string(reply));
+        parsed.unwrap_or_else(|_| Err(tendermint_rpc::Error::malformed_json())).map(Into::into)
     }
 }

@@ -174,3 +174,16 @@ fn a_wall_clock_is_not_warped_to_a_time_that_has_passed_since_the_last_block() {
     let line = format!("dev warp --to {}", last.saturating_add(Period::from_nanos(1)));
     devnet.consent(&line).fails(1, "invalid_time", "before the devnet's clock");
 }
+
+#[test]
+fn a_validators_key_that_is_not_base64_is_refused_by_name() {
+    let mut devnet = Devnet::manual();
+    devnet.process.terminate();
+    let mut genesis = devnet.consentd("export").ok().json();
+    for key in ["AAAA=", "=", "A===", ""] {
+        genesis["validators"][0]["pub_key"]["value"] = key.into();
+        fs::write(devnet.path("genesis.json"), genesis.to_string()).unwrap();
+        let start = devnet.consentd(&format!("{START} --genesis genesis.json"));
+        start.fails(1, "invalid_genesis", "key");
+    }
+}

@@ -66,3 +66,12 @@ fn the_password_of_a_vault_that_hangs_up_is_not_printed() {
     devnet.consent(&line).fails(3, "vault_unavailable", &format!("at http://{address}:"));
     hang_up.join().unwrap();
 }
+
+#[tokio::test]
+async fn a_reply_that_is_not_base64_is_an_error_to_the_client() {
+    let result = json!({ "response": { "value": "AAAA=" } });
+    let reply = json!({ "jsonrpc": "2.0", "id": 1, "result": result });
+    let url = serve(Router::new().fallback(async move || Json(reply))).await;
+    let error = consent_client::Client::new(&url).unwrap().roles().await.unwrap_err();
+    assert!(error.to_string().contains("is not a CometBFT RPC"), "{error}");
+}

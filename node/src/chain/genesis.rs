@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use consent_client::{devnet, text_file};
 use consent_vault::Identity;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use serde_json::{Value, json};
 use tendermint::{PublicKey, abci::request, account, validator, vote};
 use x_consent::{Digest, StoreError, Timestamp};
@@ -54,10 +55,25 @@ pub struct GenesisFile {
 pub(crate) struct GenesisValidator {
     #[serde(default)]
     pub address: String,
+    #[serde(deserialize_with = "checked_key")]
     pub pub_key: PublicKey,
     pub power: vote::Power,
     #[serde(default)]
     pub name: String,
+}
+
+/// The decoder behind `PublicKey` panics on some text that is not base64.
+fn checked_key<'de, D: Deserializer<'de>>(deserializer: D) -> Result<PublicKey, D::Error> {
+    #[derive(Deserialize)]
+    struct Encoded {
+        r#type: String,
+        value: String,
+    }
+    let Encoded { r#type, value } = Encoded::deserialize(deserializer)?;
+    BASE64_STANDARD
+        .decode(&value)
+        .map_err(|_| D::Error::custom("a validator's key is not base64"))?;
+    PublicKey::deserialize(json!({ "type": r#type, "value": value })).map_err(D::Error::custom)
 }
 
 impl GenesisValidator {
