@@ -7,6 +7,7 @@ use std::{collections::BTreeMap, fmt::Display};
 use super::Genesis;
 use crate::{
     Address, Digest, Error, ScopeId, Timestamp, Wallet,
+    deadline::has_come,
     provider::Provider,
     scope::Scope,
     wallet::{Consent, Status},
@@ -62,6 +63,10 @@ impl Genesis {
                 wallet.audit.commits_to(*user, trail),
                 "the audit trail of {user} does not lead to its wallet's head"
             );
+            ensure!(
+                self.roles.authority.is_none_or(|authority| !wallet.has_delegate(authority, time)),
+                "the authority is a delegate of {user}, and must never be able to grant"
+            );
             defined
                 .check_wallet(wallet, time)
                 .map_err(|why| format!("in the wallet of {user}, {why}"))?;
@@ -70,11 +75,15 @@ impl Genesis {
         self.check_templates(&defined)?;
         self.check_requests(&defined, &wallets)?;
         self.check_receipts(&wallets)?;
-        self.check_payloads(&wallets)
+        self.check_payloads(&wallets, time)
     }
 
     /// A key that is in no wallet and not condemned would never be erased.
-    fn check_payloads(&self, wallets: &BTreeMap<&Address, &Wallet>) -> Result<(), String> {
+    fn check_payloads(
+        &self,
+        wallets: &BTreeMap<&Address, &Wallet>,
+        time: Timestamp,
+    ) -> Result<(), String> {
         let records = by_key("key", &self.payloads, |record| &record.key_id)?;
         for (id, record) in &records {
             let wallet =
@@ -107,12 +116,19 @@ impl Genesis {
                 ensure!(fits, "the key {id} is the newest of {scope}, and is for another scope");
             }
             for (id, payload) in &wallet.payloads {
-                let in_use = wallet.newest.get(&payload.scope) == Some(id)
-                    && wallet.unended().any(|(scope, _)| *scope == payload.scope);
-                ensure!(
-                    in_use || payload.schedule.is_some(),
-                    "the key {id} is unused and has no schedule"
-                );
+                if wallet.newest.get(&payload.scope) == Some(id) {
+                    let in_use = wallet.unended().any(|(scope, _)| *scope == payload.scope);
+                    ensure!(
+                        in_use || payload.schedule.is_some(),
+                        "the key {id} is unused and has no schedule"
+                    );
+                } else {
+                    // No message reaches any other.
+                    ensure!(
+                        payload.fixed_due().is_some_and(|due| has_come(due.at, time)),
+                        "the key {id} is neither the newest of its scope nor due"
+                    );
+                }
             }
         }
         Ok(())

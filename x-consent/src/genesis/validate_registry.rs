@@ -6,7 +6,11 @@ use super::{
     Genesis,
     validate::{Defined, by_key, ensure},
 };
-use crate::{Address, Error, Timestamp, Wallet, wallet::Status};
+use crate::{
+    Address, Error, Timestamp, Wallet,
+    scope::{Cursor, Scope},
+    wallet::Status,
+};
 
 impl Genesis {
     pub(super) fn check_notices(&self, defined: &Defined, time: Timestamp) -> Result<(), String> {
@@ -39,6 +43,15 @@ impl Genesis {
             ensure!(
                 material.eq(scope.material_revisions.iter().copied()),
                 "the material revisions of {id} are not its notices'"
+            );
+        }
+        let mut revisions = BTreeSet::new();
+        for Cursor { scope, version, revised_at, .. } in &self.cursors {
+            let is_real = |it: &&Scope| it.material_revisions.contains(&(*version, *revised_at));
+            ensure!(
+                defined.scopes.get(scope).is_some_and(is_real)
+                    && revisions.insert((scope, version)),
+                "a cursor of {scope} is repeated, or names no material revision"
             );
         }
         for wallet in &self.wallets {
@@ -105,6 +118,8 @@ impl Genesis {
         defined: &Defined,
         wallets: &BTreeMap<&Address, &Wallet>,
     ) -> Result<(), String> {
+        // Half the range is more than any chain can use up.
+        ensure!(self.last_request.0 < 1 << 63, "last_request must be below 2^63");
         let mut places = BTreeSet::new();
         for (id, request) in by_key("request", &self.requests, |request| &request.id)? {
             let is_known = wallets.contains_key(&request.user)

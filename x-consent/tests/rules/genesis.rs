@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
-use x_consent::{Error, Genesis, Keeper, MemoryStore, Timestamp};
+use x_consent::{Error, Genesis, Keeper, MemoryStore, Period, Timestamp};
 
-use crate::{receipts::evidence, world::*};
+use crate::{receipts::evidence, registry::delegate, world::*};
 
 /// Has consents that are active, revoked, expired and lapsed but unswept, and payloads in every state.
 fn lived_in() -> World {
@@ -105,6 +105,7 @@ fn so_are_notices_templates_requests_and_receipts_that_none_could_make() {
     world.ok(grant(HISTORY, None));
     world.ok(request(BASIC, CLINIC));
     world.ok(template(BASIC));
+    world.ok(delegate(CLINIC));
     world.ok(revise(HISTORY, true));
     let good = export(&world);
     let twice = |list: &str| json!([good[list][0], good[list][0]]);
@@ -114,6 +115,10 @@ fn so_are_notices_templates_requests_and_receipts_that_none_could_make() {
         ("/scopes/0/notice_version", json!(2), "needs its notices"),
         ("/scopes/6/material_revisions", json!([]), "are not its notices'"),
         ("/cursors", json!([]), "under a revised notice would go unannounced"),
+        ("/cursors/0/revised_at", json!(day(1)), "names no material revision"),
+        ("/cursors", twice("cursors"), "is repeated"),
+        ("/last_request", json!(format!("req_{}", u64::MAX)), "below 2^63"),
+        ("/roles/authority", json!(CLINIC), "must never be able to grant"),
         ("/templates/0/items/0/scope", json!(BIOMETRIC), "is a special category"),
         ("/templates", twice("templates"), "listed twice"),
         ("/requests/0/provider", json!(person(1)), "that does not exist"),
@@ -124,4 +129,21 @@ fn so_are_notices_templates_requests_and_receipts_that_none_could_make() {
         ("/receipts", twice("receipts"), "appears twice"),
     ];
     assert_each_is_refused(&world, cases);
+}
+
+#[test]
+fn a_held_payload_that_was_replaced_after_its_retention_imports_only_while_it_is_due() {
+    let mut world = World::with(|genesis| genesis.params.legal_period = Period::from_days(10));
+    world.ok(enroll(ALICE, [(BIOMETRIC, None)]));
+    world.ok(upload(ALICE, BIOMETRIC, 1));
+    world.ok(about!(MsgPlaceHold, BIOMETRIC, authority: AUTHORITY.to_string()));
+    world.warp(day(5));
+    world.ok(grant(BIOMETRIC, None));
+    world.warp(day(11));
+    world.ok(upload(ALICE, BIOMETRIC, 2));
+
+    let old = format!("/wallets/0/payloads/{}", key_id(1));
+    assert_eq!(export(&world).pointer(&format!("{old}/schedule")), Some(&Value::Null));
+    let later = (&*format!("{old}/retain_until"), json!(day(12)), "neither the newest");
+    assert_each_is_refused(&world, [later]);
 }

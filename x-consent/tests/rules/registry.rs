@@ -12,7 +12,7 @@ fn on_behalf<M: Name>(message: &M) -> pb::MsgActOnBehalf {
     pb::MsgActOnBehalf { delegate_address: CLINIC.to_string(), message }
 }
 
-fn delegate(who: x_consent::Address) -> pb::MsgDelegate {
+pub(crate) fn delegate(who: x_consent::Address) -> pb::MsgDelegate {
     pb::MsgDelegate {
         user_address: ALICE.to_string(),
         delegate_address: who.to_string(),
