@@ -10,6 +10,8 @@ pub struct Limits {
     pub streams: u32,
     /// Calls that wait for the node, over all connections. One more is `RESOURCE_EXHAUSTED`.
     pub calls: u16,
+    /// Of those, the searches and whole blocks that are being fetched. The rest wait for a turn.
+    pub bulky_calls: u16,
     /// The size of a request. A larger one is `OUT_OF_RANGE`, before it is read.
     pub message_bytes: usize,
     /// Answers that clients have yet to read. Past it, the call that has waited longest is reset.
@@ -26,6 +28,7 @@ impl Default for Limits {
             connections: 100,
             streams: 16,
             calls: 128,
+            bulky_calls: 4,
             // Above the largest transaction, so that the chain's own refusal is the one seen, and
             // within CometBFT's default request size once it is in base64.
             message_bytes: 640 << 10,

@@ -27,6 +27,7 @@ const HEIGHT_HEADER: &str = "x-cosmos-block-height";
 pub(crate) struct Router {
     node: Client,
     calls: Semaphore,
+    bulky_calls: Semaphore,
     unread: Buffers,
     limits: Limits,
 }
@@ -34,7 +35,9 @@ pub(crate) struct Router {
 impl Router {
     pub(crate) fn new(node: Client, limits: Limits) -> Self {
         let unread = Buffers::new(limits.unread_bytes);
-        Self { node, calls: Semaphore::new(limits.calls.into()), unread, limits }
+        let [calls, bulky_calls] =
+            [limits.calls, limits.bulky_calls].map(|places| Semaphore::new(places.into()));
+        Self { node, calls, bulky_calls, unread, limits }
     }
 
     pub(crate) async fn respond(&self, request: hyper::Request<Incoming>) -> hyper::Response<Body> {
@@ -81,6 +84,7 @@ impl Router {
         let height = asked_height(request.metadata())?;
         // Taken once the request is whole, so that slow senders cannot hold every place.
         let _place = self.calls.try_acquire().map_err(|_| Failure::Busy(self.limits.calls))?;
+        let _turn = if method.is_bulky() { self.bulky_calls.acquire().await.ok() } else { None };
         let answer = method.answer(&self.node, request.into_inner(), height).await?;
         let mut response = Response::new(answer.message);
         if let Some(height) = answer.height {

@@ -62,7 +62,9 @@ fn what_a_stranger_can_send_through_cometbft_is_answered_and_stops_nothing() {
 
     // What is not ABCI at all ends its own connection alone.
     let too_long = [0xff, 0xff, 0xff, 0xff, 0x7f];
-    for junk in [&too_long[..], &[2, 0xff, 0xff], &[0]] {
+    // As a frame, this request of a browser's would be a Commit.
+    let preflight = format!("OPTIONS /abcZB{} HTTP/1.1\r\n\r\n", "PA".repeat(33));
+    for junk in [&too_long[..], &[2, 0xff, 0xff], &[0], preflight.as_bytes()] {
         assert_eq!(Abci::connect(&network.nodes[0].abci).send(junk), None);
     }
     abci.block(&[]);
@@ -141,6 +143,9 @@ fn at_a_stale_time_nothing_is_proposed_and_no_verdict_is_given() {
         assert_eq!(ask!(abci, PrepareProposal, proposal).txs.len(), proposed);
         abci.block(&[]);
         assert_eq!([0, 1].map(|height| abci.query(&check, height).code), [code; 2]);
+        let (user_address, scope_id) = (check.user_address.clone(), BASIC.into());
+        let consent = abci.query(&pb::QueryConsentRequest { user_address, scope_id }, 0);
+        assert_eq!(consent.log.contains("is over 1m old"), code != 0, "{}", consent.log);
         assert_eq!(abci.query(&pb::QueryParamsRequest {}, 0).code, 0);
     }
 }

@@ -66,6 +66,11 @@ impl Method {
         })
     }
 
+    /// Whether its answer may be tens of megabytes.
+    pub(crate) fn is_bulky(&self) -> bool {
+        matches!(self, Self::GetTxsEvent | Self::GetLatestBlock | Self::GetBlockByHeight)
+    }
+
     /// `height` matters only to the methods that read state.
     pub(crate) async fn answer(
         &self,

@@ -113,3 +113,18 @@ async fn dropping_the_server_closes_its_connections() {
     server.abort();
     is_cut(socket).await;
 }
+
+#[tokio::test]
+async fn a_block_waits_for_its_turn_and_a_query_does_not() {
+    const BLOCK: &str = "cosmos.base.tendermint.v1beta1.Service/GetLatestBlock";
+    let limits = limits(|limits| (limits.call_time, limits.bulky_calls) = (20 * SHORT, 0));
+    let (url, _) = server(answering("", 0), limits).await;
+    Channel::open(&url).await.refuses(BLOCK, (), Code::DeadlineExceeded, "limit").await;
+
+    let node = Arc::new(Silent::default());
+    let (url, _) =
+        server(Client::in_process(node.clone()), self::limits(|it| it.bulky_calls = 0)).await;
+    let (_waiting, mut body) = Channel::open(&url).await.begin(PARAMS, None).await;
+    body.send_data(prefix(0).into(), true).unwrap();
+    soon(node.0.notified()).await;
+}

@@ -85,6 +85,7 @@ impl Queries {
     pub(crate) fn is_verdict(path: &str) -> bool {
         let verdicts = [
             pb::QueryCheckRequest::PATH,
+            pb::QueryConsentRequest::PATH,
             pb::QueryReleaseRequest::PATH,
             pb::QueryReceiptRequest::PATH,
             pb::QueryReceiptsRequest::PATH,

@@ -24,8 +24,10 @@ use crate::{
     system_time,
 };
 
+/// Protobuf's wire type for a message, in the low three bits of a field's tag.
+const NESTED: u8 = 2;
 /// The first byte of a `Request` that holds a query.
-const QUERY_TAG: u8 = 6 << 3 | 2;
+const QUERY_TAG: u8 = 6 << 3 | NESTED;
 
 pub(super) enum Call {
     Request(Box<Asked>),
@@ -35,6 +37,10 @@ pub(super) enum Call {
 
 impl Call {
     pub(super) fn decode(frame: Bytes) -> io::Result<Self> {
+        // A web page can reach loopback, and HTTP's first line could pass for unknown fields and a call.
+        if frame.first().is_none_or(|tag| tag & 7 != NESTED) {
+            return Err(io::Error::other("what came is not ABCI"));
+        }
         let is_query = frame.first() == Some(&QUERY_TAG);
         match raw::Request::decode(frame) {
             Ok(raw::Request { value: Some(asked) }) => Ok(Self::Request(asked.into())),
