@@ -31,6 +31,11 @@ pub(crate) struct Fields {
     verification: bool,
     again: bool,
     derived: bool,
+    /// Those four as the page showed them.
+    had_data: bool,
+    had_verification: bool,
+    had_again: bool,
+    had_derived: bool,
 }
 
 /// A date wins over the period. `keep` is no expiry at all, which each message reads its own way.
@@ -45,7 +50,7 @@ pub(crate) fn expiry(period: &str, date: &str) -> Result<Option<pb::Expiry>, Pro
 }
 
 /// Redirects, so that reloading the next page signs nothing.
-pub(crate) async fn finish(subject: &Subject, tx: Tx, page: &str, done: &str) -> Answer {
+pub(crate) async fn finish(subject: &Own, tx: Tx, page: &str, done: &str) -> Answer {
     let height = subject.send(tx).await?;
     Ok(Redirect::to(&format!("./{page}?done={done}&block={height}")).into_response())
 }
@@ -109,11 +114,13 @@ pub(crate) async fn stop(subject: Own, Form(form): Form<Fields>) -> Answer {
 }
 
 pub(crate) async fn settings(subject: Own, Form(form): Form<Fields>) -> Answer {
+    // A page that has been open for a while must not turn on what was turned off elsewhere.
+    let changed = |chosen, shown| (chosen != shown).then_some(chosen);
     let settings = Some(pb::SettingsUpdate {
-        share_with_providers: Some(form.data),
-        share_for_verification: Some(form.verification),
-        allow_re_verification: Some(form.again),
-        allow_derived_feature_sharing: Some(form.derived),
+        share_with_providers: changed(form.data, form.had_data),
+        share_for_verification: changed(form.verification, form.had_verification),
+        allow_re_verification: changed(form.again, form.had_again),
+        allow_derived_feature_sharing: changed(form.derived, form.had_derived),
         global_expiry: expiry(&form.period, &form.date)?,
     });
     let message = pb::MsgUpdateSettings { user_address: subject.address(), settings };

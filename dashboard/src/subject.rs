@@ -1,6 +1,6 @@
 //! Whose dashboard it is, and what only their key or their trail can give.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, sync::Arc};
 
 use consent_client::{Client, Key, Tx};
 use consent_proto::v1 as pb;
@@ -42,9 +42,12 @@ impl Subject {
         Ok(Remote::connect(&self.client, self.vault.as_deref()).await?)
     }
 
-    /// Signs, and returns the height of the block.
-    pub(crate) async fn send(&self, tx: Tx) -> Result<u64, Problem> {
-        Ok(self.client.submit(&self.key, &tx).await?.block.height)
+    /// Signs, and returns the height of the block. It goes on if the browser leaves, as at a second click.
+    pub(crate) async fn send(self: &Arc<Self>, tx: Tx) -> Result<u64, Problem> {
+        let subject = self.clone();
+        let sent = tokio::spawn(async move { subject.client.submit(&subject.key, &tx).await });
+        let stopped = |_| consent_client::Error::Rpc("the dashboard is stopping".into());
+        Ok(sent.await.map_err(stopped)??.block.height)
     }
 
     /// The last `limit` audit entries that `keep` accepts, newest first, and how many it accepts.

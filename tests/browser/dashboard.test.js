@@ -115,9 +115,10 @@ test("a grant is under the notice that was shown, and can be changed and renewed
   assert.deepEqual([purpose, restrictions, expires_at], ["Liveness", ["No training", "No resale"], "2030-06-01T00:00:00Z"]);
 
   // A request for a scope that has no consent yet leads through its notice.
-  await consent("request-identity-access --from bank --tenant alice --scope veid.document --purpose Loan");
+  await consent("request-identity-access --from bank --tenant alice --scope veid.document --purpose Loan,ads");
   await page.reload();
   await link(page, /^Review and approve/).click();
+  await page.getByLabel("Purpose").fill("Loan");
   await button(page, "Grant and approve").click();
   const check = (who) => attempt(`check --user alice --scope veid.document --provider ${who}`);
   await link(page, "Sharing settings").click();
@@ -125,7 +126,7 @@ test("a grant is under the notice that was shown, and can be changed and renewed
   await page.getByLabel("Receive my data").check();
   await button(page, "Save settings").click();
   await sees(page, "settings saved");
-  assert.equal((await check("bank")).allowed, true);
+  assert.equal((await check("bank")).purpose, "Loan", "the grant has her purpose, and not the bank's");
 
   const [bank] = (await consent("providers --user alice")).providers;
   await button(page, /^Stop access/).click();
@@ -143,6 +144,24 @@ test("a grant is under the notice that was shown, and can be changed and renewed
   await sees(page, "Every consent is revoked");
   assert.deepEqual((await consent("show --user alice")).consents.map((it) => it.status), ["revoked", "revoked"]);
   assert.deepEqual(faults, []);
+});
+
+test("settings that are saved from an old page change only what she changed there", limit, async (t) => {
+  const { consent, dashboard } = await devnet(t);
+  await consent(`${ENROLL} --share-for-verification`);
+  const { page } = await browse(t, `${await dashboard("alice")}access`);
+  const save = async () => {
+    const { height } = await consent("status");
+    await button(page, "Save settings").click();
+    await sees(page, `settings saved. Recorded in block ${height + 1}.`);
+    const { settings } = await consent("show --user alice");
+    return [settings.share_with_providers, settings.share_for_verification, settings.allow_re_verification];
+  };
+  await consent("settings --from alice --share-with-providers=false");
+  await page.getByLabel("Verify my identity").uncheck();
+  await page.getByLabel("Verify it more than once").check();
+  assert.deepEqual(await save(), [false, false, true]);
+  assert.deepEqual(await save(), [false, false, true]);
 });
 
 test("erasing asks first, and leaves a certificate that verifies", limit, async (t) => {

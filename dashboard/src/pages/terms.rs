@@ -120,14 +120,18 @@ fn transaction(subject: &Subject, form: &Terms) -> Result<Tx, Problem> {
             let tx = Tx::new(&pb::MsgGrantConsent {
                 user_address,
                 scope_id,
-                purpose,
+                purpose: purpose.clone(),
                 expiry,
                 restrictions: items,
                 notice_version: form.notice,
             });
             match form.request.as_str() {
                 "" => tx,
-                id => tx.and(&actions::approval(subject, id.to_owned())),
+                // The gate knows only the grant's purpose, which would otherwise be the provider's own.
+                id => tx.and(&pb::MsgGrantProvider {
+                    purpose,
+                    ..actions::approval(subject, id.into())
+                }),
             }
         }
     })
