@@ -51,6 +51,10 @@ impl Destination {
         Ok(Self { file: OutputFile::create(path).map_err(unwritable(&name))?, name })
     }
 
+    pub(crate) fn is_terminal(&self) -> bool {
+        self.file.is_terminal()
+    }
+
     pub(crate) fn save(self, bytes: impl AsRef<[u8]>) -> Result<Saved, Failure> {
         self.file.save(bytes.as_ref()).map_err(unwritable(&self.name))?;
         Ok(Saved { name: self.name })

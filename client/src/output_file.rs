@@ -1,6 +1,7 @@
 use std::{
-    fs::File,
-    io::{self, Write},
+    fs::{File, Metadata},
+    io::{self, IsTerminal, Write},
+    os::{fd::AsFd, unix::fs::MetadataExt},
     path::{Path, PathBuf},
 };
 
@@ -25,12 +26,20 @@ impl OutputFile {
     pub fn create(path: &Path) -> io::Result<Self> {
         // A link to a file is followed, so that the file is replaced and not the link.
         let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-        let target = if path.metadata().is_ok_and(|existing| !existing.is_file()) {
+        let existing = path.metadata().ok();
+        let target = if let Some(stream) = existing.as_ref().and_then(own_stream) {
+            Target::Special(stream)
+        } else if existing.is_some_and(|existing| !existing.is_file()) {
             Target::Special(File::options().write(true).open(&path)?)
         } else {
             Target::Beside(NamedTempFile::new_in(path.with_file_name(""))?)
         };
         Ok(Self { path, target })
+    }
+
+    /// Whether it is a terminal, which the bytes could drive.
+    pub fn is_terminal(&self) -> bool {
+        matches!(&self.target, Target::Special(file) if file.is_terminal())
     }
 
     /// Writes a whole file.
@@ -58,6 +67,14 @@ impl OutputFile {
             Target::Special(_) => Ok(()),
         }
     }
+}
+
+/// Standard output or error, if the shell has sent it to this file, perhaps to append.
+fn own_stream(file: &Metadata) -> Option<File> {
+    let streams = [io::stdout().as_fd(), io::stderr().as_fd()].map(|it| it.try_clone_to_owned());
+    streams.into_iter().flatten().map(File::from).find(|stream| {
+        stream.metadata().is_ok_and(|it| (it.dev(), it.ino()) == (file.dev(), file.ino()))
+    })
 }
 
 impl Write for OutputFile {

@@ -105,3 +105,27 @@ fn the_csv_holds_no_formula_and_every_cell_of_it_is_checked() {
     );
     verify(&devnet, "a,b\n1,2").fails(1, "invalid_export", "columns");
 }
+
+#[test]
+fn a_duplicate_key_is_not_hidden_by_leaving_out_what_is_null() {
+    let devnet = with_a_history();
+    devnet.ok("grant --from alice --scope veid.document --purpose Age --expires-in 1h");
+    devnet.ok("dev warp 1d");
+    let whole = export(&devnet, "h.json").parse::<Value>().unwrap().to_string();
+    assert!(whole.matches(r#""actor":null,"#).count() >= 2);
+    let shorter = whole.replace(r#""actor":null,"#, "");
+    verify(&devnet, &shorter).ok();
+    let doubled = shorter.replacen(r#""purpose":"#, r#""purpose":"other","purpose":"#, 1);
+    verify(&devnet, doubled).fails(1, "history_altered", "duplicate key");
+}
+
+#[test]
+fn an_export_to_standard_output_adds_to_the_file_that_the_shell_opened() {
+    let devnet = with_a_history();
+    fs::write(devnet.path("log"), "earlier\n").unwrap();
+    let log = fs::File::options().append(true).open(devnet.path("log")).unwrap();
+    let line = ["export", "--user", "alice", "--output", "/dev/stdout"];
+    assert!(devnet.cli().args(line).stdout(log).status().unwrap().success());
+    let log = fs::read_to_string(devnet.path("log")).unwrap();
+    assert!(log.starts_with("earlier\n") && log.contains("IdentityShared"), "{log}");
+}

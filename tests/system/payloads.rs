@@ -104,8 +104,10 @@ fn each_way_of_having_no_data_has_its_own_error() {
     );
 
     devnet.restart("--no-vault");
-    let erased = devnet.consent("erase --from alice --scope veid.basic");
-    erased.fails(3, "vault_unavailable", "the erasure stands");
+    for _ in 0..2 {
+        let erased = devnet.consent("erase --from alice --scope veid.basic");
+        erased.fails(3, "vault_unavailable", "the erasure stands");
+    }
     assert_eq!(states(&devnet), ["condemned"]);
     devnet.restart("");
     assert_eq!(states(&devnet), ["destroyed"]);
@@ -239,6 +241,7 @@ fn a_restore_revives_nothing_and_says_lost_for_what_the_backup_lacked() {
     );
     let Output { code, stdout: text, .. } = run(&mut devnet.cli(), "erase --from alice --all");
     assert_eq!(code, 1);
+    devnet.consent("erase --from alice --all").fails(1, "key_lost", "could not destroy");
     devnet.ok("certificate show --user alice --output lost.json");
     devnet.consent("certificate verify lost.json").fails(1, "key_lost", "not destroyed");
     assert!(
@@ -364,4 +367,15 @@ fn a_reset_leaves_a_vault_that_was_served_apart() {
         consent_vault::forensics::keys_in_vault(&other.path().join("vault")).unwrap().len(),
         2
     );
+}
+
+#[test]
+fn a_payload_is_not_written_to_a_terminal_under_any_name() {
+    let devnet = stored();
+    devnet.ok("grant-provider --from alice --scope veid.basic --provider bank");
+    for line in
+        [&format!("{GET} --from alice"), "share --from bank --user alice --scope veid.basic"]
+    {
+        devnet.consent(&format!("{line} --output /dev/ptmx")).fails(2, "usage", "a terminal");
+    }
 }

@@ -368,3 +368,26 @@ fn the_dpv_export_has_a_record_for_each_consent_with_its_purpose_recipients_and_
         records[3]["@id"]
     );
 }
+
+#[tokio::test]
+async fn a_provider_cannot_make_an_offer_stand_by_anchoring_it_as_evidence() {
+    let devnet = consenting();
+    devnet.ok("grant-provider --from alice --scope veid.basic --provider bank");
+    let offer =
+        devnet.ok("receipt issue --from alice --format agent --agent bob --offer --output r");
+    let text = |name: &str| offer[name].as_str().unwrap().to_owned();
+    let anchor = consent_proto::v1::MsgAnchorReceipt {
+        issuer_address: devnet.address("bank").into(),
+        user_address: devnet.address("alice").into(),
+        scope_id: "veid.basic".into(),
+        consent_version: devnet.ok("show --user alice")["consent_version"].as_u64().unwrap(),
+        receipt_id: text("receipt_id"),
+        digest: text("digest"),
+        format: "kantara".into(),
+        ..Default::default()
+    };
+    let bank = consent_tests::messages::account("bank");
+    devnet.client().submit(&bank, &consent_client::Tx::new(&anchor)).await.unwrap();
+    write(&devnet, "context", r#"{"agent_id": "bob"}"#);
+    verify(&devnet, "r --context context").fails(1, "receipt_mismatch", "anchored as kantara");
+}

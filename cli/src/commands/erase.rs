@@ -1,11 +1,9 @@
 //! `erase` and `close-account`.
 
-use consent_client::Committed;
 use consent_proto::v1 as pb;
 use consent_vault::Certificate;
 use prost::Name;
 use serde_json::json;
-use x_consent::Address;
 
 use super::Outcome;
 use crate::{failure::Failure, output, prompt, session::Session};
@@ -74,11 +72,15 @@ impl ErasureFlags {
 
         let stands = "the erasure stands, and `consent certificate show` will have its certificate";
         let after = |failure: Failure| failure.after(&sent.committed, stands);
-        let held = held_keys(session, user, scope, &sent.committed).await.map_err(after)?;
+        // From the state, since a key that an earlier try condemned, or a hold keeps, leaves no event.
+        let payloads = session.client.payloads(user, Some(sent.committed.block.height)).await;
+        let mut payloads = payloads.map_err(|error| after(error.into()))?;
+        payloads.retain(|payload| scope.is_none_or(|scope| payload.scope_id == scope));
+        let held: Vec<_> = payloads.iter().filter(|it| it.held).map(|it| &it.key_id).collect();
         let certificates = if self.no_wait {
             Vec::new()
         } else {
-            await_certificates(session, &sent.committed).await.map_err(after)?
+            await_certificates(session, &payloads).await.map_err(after)?
         };
 
         for certificate in &certificates {
@@ -97,27 +99,17 @@ impl ErasureFlags {
     }
 }
 
-/// From the state, since a held payload that was due already leaves no event.
-async fn held_keys(
-    session: &Session,
-    user: Address,
-    scope: Option<&str>,
-    committed: &Committed,
-) -> Result<Vec<String>, Failure> {
-    let mut payloads = session.client.payloads(user, Some(committed.block.height)).await?;
-    payloads.retain(|payload| payload.held && scope.is_none_or(|scope| payload.scope_id == scope));
-    Ok(payloads.into_iter().map(|payload| payload.key_id).collect())
-}
-
-/// One for each key that the transaction condemned.
+/// One for each key that is condemned, and not known to be destroyed.
 async fn await_certificates(
     session: &Session,
-    committed: &Committed,
+    payloads: &[pb::Payload],
 ) -> Result<Vec<Certificate>, Failure> {
-    let condemned = committed.block.events.iter().filter(|event| event.kind == "ErasureDue");
+    let is_owed = |payload: &&pb::Payload| {
+        payload.condemned.is_some() && payload.destruction.as_ref().is_none_or(|how| how.lost)
+    };
     let mut certificates = Vec::new();
-    for key_id in condemned.filter_map(|event| event.get("key_id")) {
-        certificates.push(session.vault().await?.await_certificate(key_id.parse()?).await?);
+    for payload in payloads.iter().filter(is_owed) {
+        certificates.push(session.vault().await?.await_certificate(payload.key_id.parse()?).await?);
     }
     Ok(certificates)
 }

@@ -11,7 +11,6 @@ use x_consent::Timestamp;
 use super::{Outcome, list::ListFlags, payload::Fetched};
 use crate::{
     failure::{self, Failure},
-    files::Destination,
     flags::{self, HeightFlag, ScopeFlag},
     output::{self, moment},
     session::Session,
@@ -61,7 +60,7 @@ impl Share {
         }
         // What can fail is tried first, as the share may spend one of a few accesses.
         let (file, key, vault) =
-            (Destination::create(path)?, session.signer().await?, session.vault().await?);
+            (Fetched::destination(path)?, session.signer().await?, session.vault().await?);
         let mut sent = session.commit(&key, &signed(key.address().to_string())).await?;
         // The key that this very share covered, in case a newer payload has replaced it.
         let key_id =

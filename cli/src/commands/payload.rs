@@ -28,6 +28,9 @@ commands!(PayloadCommand {
     Get(Get) = "payload get --from alice --scope veid.document --output passport.pdf",
 });
 
+const NO_TERMINAL: &str =
+    "a payload is not written to a terminal; give a file in --output, or a pipe";
+
 #[derive(Debug, clap::Args)]
 pub(crate) struct Put {
     #[command(flatten)]
@@ -88,11 +91,9 @@ impl Get {
     async fn run(self, session: &Session) -> Outcome {
         let path = self.output.as_deref().filter(|path| *path != "-");
         if path.is_none() && !session.json && io::stdout().is_terminal() {
-            return Err(Failure::usage(
-                "a payload is not written to a terminal; give --output, or a pipe",
-            ));
+            return Err(Failure::usage(NO_TERMINAL));
         }
-        let file = path.map(Destination::create).transpose()?;
+        let file = path.map(Fetched::destination).transpose()?;
         let (user, key) = (self.user.resolve(session).await?, session.signer().await?);
         let scope = self.scope.resolve(session).await;
         let mut fetched = Fetched::get(&session.vault().await?, &key, user, &scope, None).await?;
@@ -120,6 +121,11 @@ pub(super) struct Fetched {
 }
 
 impl Fetched {
+    pub(super) fn destination(path: &Path) -> Result<Destination, Failure> {
+        let file = Destination::create(path)?;
+        if file.is_terminal() { Err(Failure::usage(NO_TERMINAL)) } else { Ok(file) }
+    }
+
     pub(super) async fn get(
         vault: &Remote,
         reader: &Key,

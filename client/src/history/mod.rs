@@ -82,8 +82,7 @@ impl History {
             Ok(history) if history.format != FORMAT => {
                 Err(HistoryError::Malformed(format!("its format is not {FORMAT}")))
             }
-            // The parser keeps one of two equal keys, and a reader might believe the other.
-            Ok(history) if string_marks(text) > string_marks(&history.to_json()) => {
+            Ok(_) if repeats_a_key(text) => {
                 Err(HistoryError::Altered("an entry has a duplicate key".into()))
             }
             Ok(history) => Ok(history),
@@ -127,6 +126,12 @@ impl History {
             )),
         }
     }
+}
+
+/// The parser keeps one of two equal keys, and a reader might believe the other.
+fn repeats_a_key(json: &str) -> bool {
+    let kept = json.parse::<serde_json::Value>();
+    kept.is_ok_and(|kept| string_marks(json) > string_marks(&kept.to_string()))
 }
 
 /// The quotation marks that open or close a string.

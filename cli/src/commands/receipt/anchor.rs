@@ -60,16 +60,28 @@ pub(super) async fn of(
 ) -> Result<pb::QueryReceiptResponse, Failure> {
     let answer =
         by_id(session, subject_of(receipt)?, receipt.id(), Some(receipt.digest()), at).await?;
-    // The chain never saw the text, so an issuer could have bound it to a consent that it is not about.
-    if let (Receipt::Kantara(kantara), Some(anchor)) = (receipt, &answer.receipt)
-        && kantara.claims().services.iter().any(|service| service.name != anchor.scope_id)
-    {
-        return Err(Failure::refused(
-            "receipt_mismatch",
-            format!("it is anchored to {}, and speaks of another scope", anchor.scope_id),
-        ));
+    match answer.receipt.as_ref().and_then(|anchor| mismatch(receipt, anchor)) {
+        Some(why) => Err(Failure::refused("receipt_mismatch", why)),
+        None => Ok(answer),
     }
-    Ok(answer)
+}
+
+/// The chain never saw the text. So a provider could have anchored a token as evidence, which needs
+/// no word from the subject, or bound it to a consent that it is not about.
+fn mismatch(receipt: &Receipt, anchor: &pb::Receipt) -> Option<String> {
+    let pb::Receipt { format, scope_id, .. } = anchor;
+    if *format != receipt.format().to_string() {
+        return Some(format!("it is anchored as {format}, and is {}", receipt.format()));
+    }
+    let is_of_another_scope = match receipt {
+        Receipt::Kantara(it) => it.claims().services.iter().any(|named| named.name != *scope_id),
+        Receipt::Agent(it) => {
+            it.claims().consent.get("scope").is_some_and(|named| named != scope_id)
+        }
+        _ => false,
+    };
+    is_of_another_scope
+        .then(|| format!("it is anchored to {scope_id}, and speaks of another scope"))
 }
 
 /// The anchored heads of one SignedReceipt chain, each with its seq, shortest first.
