@@ -126,6 +126,7 @@ test("a grant is under the notice that was shown, and can be changed and renewed
   await page.getByLabel("Receive my data").check();
   await button(page, "Save settings").click();
   await sees(page, "settings saved");
+  assert.equal((await check("bank")).allowed, true);
   assert.equal((await check("bank")).purpose, "Loan", "the grant has her purpose, and not the bank's");
 
   const [bank] = (await consent("providers --user alice")).providers;

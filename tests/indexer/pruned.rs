@@ -13,12 +13,13 @@ use consent_proto::{QueryRequest, SdkCode, v1 as pb};
 use consent_tests::{
     Devnet,
     messages::{enroll, grant, numbered},
+    serve,
 };
 use futures::{StreamExt, stream};
 use serde_json::json;
 
 use crate::{
-    relay::{relay, serve},
+    relay::relay,
     rig::{Indexer, column},
 };
 

@@ -3,7 +3,6 @@
 use axum::{Json, Router, routing::post};
 use consent_tests::Devnet;
 use serde_json::Value;
-use tokio::net::TcpListener;
 
 /// Sends each request to the devnet, and answers with what `alter` makes of it and its reply.
 pub(crate) fn relay<F: Future<Output = Value> + Send>(
@@ -16,12 +15,4 @@ pub(crate) fn relay<F: Future<Output = Value> + Send>(
         Json(alter(request, reply).await)
     };
     Router::new().route("/", post(pass))
-}
-
-/// Serves until the test's runtime ends, and returns the URL.
-pub(crate) async fn serve(router: Router) -> String {
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = format!("http://{}", listener.local_addr().unwrap());
-    tokio::spawn(axum::serve(listener, router).into_future());
-    url
 }

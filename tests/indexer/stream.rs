@@ -13,11 +13,11 @@ use axum::{
     routing::get,
 };
 use consent_client::{Client, Error};
-use consent_tests::Devnet;
+use consent_tests::{Devnet, serve};
 use serde_json::json;
 use tokio::{sync::Notify, time::timeout};
 
-use crate::relay::{relay, serve};
+use crate::relay::relay;
 
 /// It only keeps a broken test from hanging.
 const PATIENCE: Duration = Duration::from_secs(120);

@@ -18,7 +18,7 @@ use std::{
 
 pub use devnet::Devnet;
 pub use process::{Output, Running, binary, run};
-pub use sockets::{Decoy, free_ports, http, http_client, http_text};
+pub use sockets::{Decoy, free_ports, http, http_client, http_text, serve};
 pub use websocket::{Socket, connect, soon};
 
 /// The root of the repository.

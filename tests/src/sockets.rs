@@ -44,6 +44,14 @@ impl Decoy {
     }
 }
 
+/// Serves until the test's runtime ends, and returns the URL.
+pub async fn serve(router: axum::Router) -> String {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    tokio::spawn(axum::serve(listener, router).into_future());
+    url
+}
+
 /// A client that ignores the developer's proxy, and wastes no time on loading certificates.
 pub fn http_client() -> reqwest::Client {
     reqwest::Client::builder().no_proxy().tls_built_in_root_certs(false).build().unwrap()

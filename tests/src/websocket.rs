@@ -48,8 +48,10 @@ impl Socket {
         assert_eq!(self.call(1, "subscribe", query).await["result"], json!({}));
     }
 
+    /// As JSON, within two minutes. Only a reader of a huge block needs longer.
     pub async fn next(&mut self) -> Option<Value> {
-        Some(serde_json::from_str(&self.next_text().await?).unwrap())
+        let frame = tokio::time::timeout(Duration::from_secs(120), self.next_text());
+        Some(serde_json::from_str(&frame.await.unwrap()?).unwrap())
     }
 
     /// `None` at a close frame. A socket that merely breaks fails the test.

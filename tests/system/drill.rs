@@ -5,11 +5,9 @@ use axum::{
     body::Bytes,
     http::{StatusCode, Uri},
 };
-use consent_tests::{Decoy, Devnet, Output, binary, http_client, run};
+use consent_tests::{Decoy, Devnet, Output, binary, http_client, run, serve};
 use consent_vault::forensics::keys_in_vault;
 use serde_json::Value;
-
-use crate::stand_ins::serve;
 
 fn drill(dir: &Path, flags: &str) -> Output {
     let scratch = dir.join("tmp");

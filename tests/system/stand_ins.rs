@@ -7,16 +7,8 @@ use std::{
 };
 
 use axum::{Json, Router, http::StatusCode};
-use consent_tests::{Devnet, binary, run};
+use consent_tests::{Devnet, binary, run, serve};
 use serde_json::json;
-
-/// The URL of a server that ends with the test's runtime.
-pub(crate) async fn serve(routes: Router) -> String {
-    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = format!("http://{}", listener.local_addr().unwrap());
-    tokio::spawn(axum::serve(listener, routes).into_future());
-    url
-}
 
 #[test]
 fn a_reply_that_no_node_would_give_is_refused_by_its_declared_length() {

@@ -19,7 +19,7 @@ use tendermint::{
     validator::{Info, Set},
     vote::{self, Vote},
 };
-use tokio::{net::TcpListener, runtime::Runtime};
+use tokio::runtime::Runtime;
 
 pub(super) const CHAIN_ID: &str = "consent-net";
 /// The block in which alice consents. She revokes in the next, and an empty one follows.
@@ -171,12 +171,10 @@ impl Network {
             truth.blocks.insert(height, runtime.block_on(commit)["result"]["signed_header"].take());
         }
 
-        let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
-        let url = format!("http://{}", listener.local_addr().unwrap());
         let node =
             Arc::new(Node { devnet, truth, story: Mutex::default(), moved_on: false.into() });
         let router = Router::new().route("/", post(answer)).with_state(node.clone());
-        runtime.spawn(axum::serve(listener, router).into_future());
+        let url = runtime.block_on(consent_tests::serve(router));
         let network = Self { validators, node, url, _runtime: runtime };
         drop(network.story());
         network
